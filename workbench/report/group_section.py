@@ -31,12 +31,14 @@ def group_section(test: GroupTest) -> Section:
 def _draw(test: GroupTest, figure: Any) -> None:
     from matplotlib.image import imread
 
-    from workbench.report.plots.making import figure_of
-    from workbench.report.plots.paper import paper_style
+    from workbench.report.plots.groups import draw_group_test
+    from workbench.report.plots.paper import PaperFigure, paper_style
 
     options, file = PlotOptions(width=_WIDTH, dpi=_DPI), io.BytesIO()
     with paper_style(options.font_size):
-        figure_of(test, options).savefig(file, format="png")
+        draw_group_test(paper := PaperFigure(options), test, options)
+        paper.finish()
+        paper.savefig(file, format="png")
     picture = imread(io.BytesIO(file.getvalue()))
     figure.set_figheight(len(picture) / _DPI)
     axes = figure.add_axes((0, 0, 1, 1))

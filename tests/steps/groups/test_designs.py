@@ -27,6 +27,7 @@ def written(folder, names):
     return [folder / name for name in names]
 
 
+@pytest.mark.slow
 def test_no_order_matters_in_python_a_study_or_a_command(tmp_path, capsys):
     expected, _ = compared(MATRICES, people.table(tmp_path, group=GROUPS), permutations=1000)
     files = written(tmp_path, [f"{each}_rest.npz" for each in ids(12)])

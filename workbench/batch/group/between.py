@@ -8,7 +8,7 @@ from pathlib import Path
 
 from workbench.batch.group.members import recordings_of, studies_in, subject_of
 from workbench.core.errors import InputError, listing
-from workbench.core.groups.design import Plan
+from workbench.core.groups.design import GroupPlan
 from workbench.io.tables.participants import FILE_NAME, Participants, read_participants
 from workbench.steps.groups.between_people import DesignOptions
 
@@ -62,7 +62,7 @@ class Between:
         owner, recording = self.table.owner, self.recordings.get(study.stem, "")
         return owner(study.name) or owner(recording) or subject_of(study)
 
-    def plan(self, folder: Path, leave_out: Sequence[str]) -> Plan:
+    def plan(self, folder: Path, leave_out: Sequence[str]) -> GroupPlan:
         """Return the design for the batch's people, or refuse it. No study is opened."""
         studies = studies_in(folder, leave_out, self.whose)
         if len(tasks := sorted({e for each in studies for e in _TASK.findall(each.stem)})) > 1:

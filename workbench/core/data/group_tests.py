@@ -146,7 +146,9 @@ class GroupTest:
         noun, found = "pair" if is_single else "cluster", self.n_significant
         if not found:
             return f"No {noun} is significant: the least p is {self.p_values.min(initial=1):.3g}."
-        return f"{found} {noun}{' has' if found == 1 else 's have'} a corrected p ≤ {self.alpha:g}."
+        if found == 1:
+            return f"1 {noun} has a corrected p ≤ {self.alpha:g}."
+        return f"{found} {noun}s have a corrected p ≤ {self.alpha:g}."
 
     def name_of(self, place: int) -> str:
         """Return the name of a place: a signal's, or those of a pair."""

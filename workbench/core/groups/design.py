@@ -62,7 +62,7 @@ class Amounts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class GroupPlan:
     """A `design` with the columns (people, k) of its covariates. `left_out` counts who is not in.
 
     With `own_variances`, each group has its own.
@@ -77,7 +77,7 @@ class Plan:
     def model(self) -> LinearModel:
         return LinearModel(self.design.values, self.covariates, self.own_variances)
 
-    def with_covariate(self, title: str, columns: Array) -> "Plan":
+    def with_covariate(self, title: str, columns: Array) -> "GroupPlan":
         """Return the plan with these `columns` (people, k), unless they add nothing."""
         design, kept = self.design, self.covariates
         for column in columns.T:
@@ -95,7 +95,7 @@ class Plan:
         design = replace(design, covariates=(*design.covariates, title))
         return replace(self, design=design, covariates=kept)
 
-    def with_amounts(self, amounts: Amounts, what: str) -> "Plan":
+    def with_amounts(self, amounts: Amounts, what: str) -> "GroupPlan":
         """Return the plan with the amounts of data as a covariate, if they go with the column."""
         design, (values, noun, power) = self.design, amounts
         if np.ptp(values) <= _LEAST_IMBALANCE * values.mean():
@@ -249,7 +249,7 @@ def planned(
     groups: Sequence[str] = (),
     regress: bool = False,
     equal_variances: bool = False,
-) -> Plan:
+) -> GroupPlan:
     """Return the test of `trait` among those `people` for whom it and the covariates are known.
 
     Two values make groups, and numbers a regression. Of more categories, `groups` must name two.
@@ -262,7 +262,7 @@ def planned(
     design = _design(trait, known, groups, regress)
     own_variances = bool(design.groups) and not equal_variances
     nothing = np.empty((len(design.people), 0))
-    plan = Plan(design, nothing, own_variances, len(set(people)) - len(known))
+    plan = GroupPlan(design, nothing, own_variances, len(set(people)) - len(known))
     for each in covariates:
         wider = plan.with_covariate(each.title, _columns(each, design.people))
         if wider is plan:

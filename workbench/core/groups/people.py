@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.groups.design import Amounts, Plan
+from workbench.core.groups.design import Amounts, GroupPlan
 from workbench.core.record import Array
 
 _MOST_BYTES = 1.5e9
@@ -28,7 +28,7 @@ def about(person: str) -> Iterator[None]:
 class Runs:
     """Results of the `plan`'s people: each has one of `owners`, and of `amounts` (0 if unknown)."""
 
-    plan: Plan
+    plan: GroupPlan
     owners: Sequence[str]
     amounts: Array
 
@@ -62,7 +62,7 @@ class Runs:
         warn(f"The results are of different conditions: {listing(dict.fromkeys(names), 4)}.")
         return ""
 
-    def fair_plan(self, what: str, noun: str, power: float) -> Plan:
+    def fair_plan(self, what: str, noun: str, power: float) -> GroupPlan:
         """Return the plan for `what`, which is biased as the amounts of data to this `power`."""
         if not self.amounts.all():
             warn(

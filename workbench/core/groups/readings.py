@@ -35,7 +35,7 @@ _ENOUGH_POWERS = 20
 
 
 @dataclass(frozen=True)
-class Choices:
+class TestedPart:
     """The part of each result to test. None and () stand for the usual one."""
 
     condition: str | None = None
@@ -120,7 +120,7 @@ def _usual(measure: str | None, known: Sequence[str]) -> str:
     return measure or known[0]
 
 
-def response_of(averages: Averages, choices: Choices) -> Averages:
+def response_of(averages: Averages, choices: TestedPart) -> Averages:
     """Return the chosen condition alone, less any other, without what a test does not need."""
     evoked = averages.condition(choices.condition)
     if choices.versus is not None:
@@ -134,7 +134,9 @@ def response_of(averages: Averages, choices: Choices) -> Averages:
     return Averages((bare,))
 
 
-def on_one_helmet(responses: Sequence[Averages], choices: Choices, align: bool) -> list[Averages]:
+def on_one_helmet(
+    responses: Sequence[Averages], choices: TestedPart, align: bool
+) -> list[Averages]:
     """Return them at one head position, with bad MEG channels rebuilt so that all have all."""
     first = responses[0].sensors
     tested = _of_one_type(first, np.arange(len(first)), choices.channels)[0]
@@ -149,7 +151,7 @@ def on_one_helmet(responses: Sequence[Averages], choices: Choices, align: bool) 
     return found
 
 
-def _of_averages(response: Averages, choices: Choices) -> Reading:
+def _of_averages(response: Averages, choices: TestedPart) -> Reading:
     _usual(choices.measure, ["amplitude"])
     evoked, sensors = response.condition(), response.sensors
     rows = _of_one_type(sensors, np.arange(len(sensors)), choices.channels)
@@ -167,7 +169,7 @@ def _of_averages(response: Averages, choices: Choices) -> Reading:
     )
 
 
-def _of_waveforms(result: Waveforms, choices: Choices) -> Reading:
+def _of_waveforms(result: Waveforms, choices: TestedPart) -> Reading:
     _usual(choices.measure, ["amplitude"])
     at = _named(result.names, choices.channels)
     names = tuple(result.names[place] for place in at)
@@ -185,7 +187,7 @@ def _of_waveforms(result: Waveforms, choices: Choices) -> Reading:
     )
 
 
-def _of_tfr(result: TimeFrequency, choices: Choices) -> Reading:
+def _of_tfr(result: TimeFrequency, choices: TestedPart) -> Reading:
     measure, sensors = _usual(choices.measure, result.measures), result.sensors
     if sensors:
         groups = _power_places(sensors, result.sensor_rows, choices.channels)
@@ -222,7 +224,7 @@ def _of_tfr(result: TimeFrequency, choices: Choices) -> Reading:
     )
 
 
-def _of_spectra(result: Spectra | RegionSpectra, choices: Choices) -> Reading:
+def _of_spectra(result: Spectra | RegionSpectra, choices: TestedPart) -> Reading:
     """Relative power is usual, since the size of a head and its place in the helmet scale all."""
     is_relative = _usual(choices.measure, ["relative", "absolute"]) == "relative"
     power, hertz = result.amplitudes() ** 2, result.frequencies
@@ -254,7 +256,7 @@ def _of_spectra(result: Spectra | RegionSpectra, choices: Choices) -> Reading:
     )
 
 
-def _of_matrix(result: Connectivity, choices: Choices) -> Reading:
+def _of_matrix(result: Connectivity, choices: TestedPart) -> Reading:
     """Of unrelated signals, only the envelopes' correlation is 0 however short the data."""
     _usual(choices.measure, [result.measure])
     if sensors := result.sensors:
@@ -280,7 +282,7 @@ def _of_matrix(result: Connectivity, choices: Choices) -> Reading:
     )
 
 
-def reading_of(result: SignalResult, choices: Choices) -> Reading:
+def reading_of(result: SignalResult, choices: TestedPart) -> Reading:
     """Return what is tested of one result. Averages must be a `response_of` already."""
     match result:
         case Averages():

@@ -11,12 +11,12 @@ from workbench.core.data import Array, Averages, Regions, Sensors
 from workbench.core.data.group_tests import GroupTest
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.groups.design import Plan
+from workbench.core.groups.design import GroupPlan
 from workbench.core.groups.people import Runs, about
 from workbench.core.groups.readings import (
-    Choices,
     Reading,
     SignalResult,
+    TestedPart,
     on_one_helmet,
     reading_of,
     response_of,
@@ -123,7 +123,7 @@ def _sharing_a_signal(pairs: Array, count: int) -> Array:
 
 
 def _readings(
-    results: Sequence[SignalResult], owners: Sequence[str], choices: Choices, align: bool
+    results: Sequence[SignalResult], owners: Sequence[str], choices: TestedPart, align: bool
 ) -> list[Reading]:
     _check_sensors(owners, [getattr(each, "sensors", None) for each in results])
     responses = []
@@ -141,8 +141,8 @@ def _readings(
 def signals_test(
     results: Sequence[SignalResult],
     owners: Sequence[str],
-    plan: Plan,
-    choices: Choices,
+    plan: GroupPlan,
+    choices: TestedPart,
     extent: Extent,
     permuting: Permuting,
 ) -> GroupTest:

@@ -9,7 +9,7 @@ from workbench.core.data import Array, SourceEstimate, SourceMap
 from workbench.core.data.estimate import CURRENT
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
-from workbench.core.groups.design import Plan
+from workbench.core.groups.design import GroupPlan
 from workbench.core.groups.people import Runs
 from workbench.core.groups.readings import decibels
 from workbench.core.groups.signals import Extent
@@ -28,7 +28,7 @@ from workbench.core.statistics.linear_model import linear_test
 def sources_test(
     results: Sequence[SourceEstimate | SourceMap],
     owners: Sequence[str],
-    plan: Plan,
+    plan: GroupPlan,
     extent: Extent,
     permuting: Permuting,
     magnitudes: bool,

@@ -18,8 +18,8 @@ from workbench.core.data.group_tests import GroupTest
 from workbench.core.data.spectra import Spectra
 from workbench.core.errors import FileError, InputError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.groups.design import Plan, planned, warn_of_imbalance
-from workbench.core.groups.readings import Choices
+from workbench.core.groups.design import GroupPlan, planned, warn_of_imbalance
+from workbench.core.groups.readings import TestedPart
 from workbench.core.groups.signals import Extent, signals_test
 from workbench.core.groups.sources import sources_test
 from workbench.core.imaging.estimates.morphing import on_shared_sources
@@ -75,7 +75,7 @@ class DesignOptions:
         bool, Param("Assume that both groups vary alike: Student's t, not Welch's.", advanced=True)
     ] = False
 
-    def plan(self, table: Participants, people: Sequence[str]) -> Plan:
+    def plan(self, table: Participants, people: Sequence[str]) -> GroupPlan:
         """Return the design for those of `people` who have the values that it needs."""
         table.check_known(people)
         if absent := [each for each in table.ids if each not in people]:
@@ -221,7 +221,7 @@ def group_test(
         _refuse({"condition": condition, "versus": versus}, "results other than averages")
     if not isinstance(chosen[0], SourceEstimate | SourceMap):
         _refuse({"magnitudes": magnitudes}, "results other than sources")
-        choices = Choices(condition, versus, measure, channels)
+        choices = TestedPart(condition, versus, measure, channels)
         test = signals_test(chosen, owners, plan, choices, extent, permuting)
         if not test.n_significant:
             warn(test.verdict)
