@@ -62,6 +62,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.epochs import stored_epochs
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
+from workbench.core.data.group_tests import GroupDesign, GroupTest
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
@@ -197,6 +198,7 @@ from workbench.steps.forward.head_models import (
     head_model,
 )
 from workbench.steps.forward.sources import forward, sensitivity, source_space
+from workbench.steps.groups.between_people import group_test
 from workbench.steps.imaging.estimates import (
     average_sources,
     contrast,
@@ -450,6 +452,8 @@ __all__ = [
     "Forward",
     "FrequencyBand",
     "GivenEvents",
+    "GroupDesign",
+    "GroupTest",
     "Head",
     "HeadModel",
     "HeadOptions",
@@ -608,6 +612,7 @@ __all__ = [
     "good_rows",
     "grand_average",
     "group_study",
+    "group_test",
     "grow_lesion",
     "has_head_coils",
     "head_model",

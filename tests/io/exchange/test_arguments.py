@@ -41,6 +41,7 @@ def test_a_step_takes_a_raw_with_its_events(small_raw):
     assert_allclose(found, mnes_average(small_raw), 1e-6, 1e-20)
 
 
+@pytest.mark.slow
 def test_each_runs_events_count_from_its_own_first_sample(small_raw, tmp_path):
     runs = [small_raw.copy().crop(1, 1.5), small_raw.copy().crop(0.2, 0.6)]
     events = [np.array([[each.first_samp + 30, 0, 7]]) for each in runs]
@@ -103,6 +104,7 @@ def test_objects_are_written_drawn_and_described(small_raw, tmp_path):
     assert (tmp_path / "a.csv").read_text() == "name,x\n'=a,1.5\n"
 
 
+@pytest.mark.slow
 def test_a_study_keeps_the_objects_that_it_is_given(small_raw, tmp_path):
     raw = small_raw.copy().load_data().apply_function(lambda x: x * np.pi, picks="meg")
     with api.Study.create(tmp_path / "a.study") as study:

@@ -180,6 +180,14 @@ def test_our_own_model_and_currents_suit_mnes_inverse(evoked, kind):
         assert_allclose(found.data, expected.data, atol=1e-3 * expected.data.max())
 
 
+@slow
+def test_an_estimate_is_drawn_on_mnes_forward_model(evoked, forward_of, tmp_path):
+    given = apply_inverse(evoked, inverse_of(evoked, forward := forward_of("cortex")))
+    api.write(given, tmp_path / "mne.png", subject=forward, dpi=72)
+    api.write(api.from_mne(given, src=forward), tmp_path / "ours.png", dpi=72)
+    assert (tmp_path / "mne.png").read_bytes() == (tmp_path / "ours.png").read_bytes()
+
+
 def test_labels_give_mnes_waveforms(spaces):
     vertices, rng = [each["vertno"] for each in spaces["cortex"]], np.random.default_rng(0)
     given = mne.SourceEstimate(rng.random((36, 4)), vertices, 0, 0.01, "s01")

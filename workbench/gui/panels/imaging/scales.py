@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import Array
 from workbench.core.data.activity_colours import usual_limits
+from workbench.core.imaging.estimates.group_clusters import ClusteredActivity
 from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.imaging.choosing import MOST_PANES
 from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
@@ -80,6 +81,11 @@ class ScaleBars(QWidget):
         signed = group[0].estimate.signed
         if chosen := self._chosen().get(self._key(kind)):
             return ColourScale(float(chosen[0]), float(chosen[1]), signed)
+        test = group[0].estimate.activity
+        if isinstance(test, ClusteredActivity) and test.masked and group[0].values.any():
+            sizes = np.abs(group[0].values)
+            # The test has said what counts, and no threshold should hide a part of that.
+            return ColourScale(0.99 * float(sizes[sizes > 0].min()), float(sizes.max()), signed)
         return usual_scale(max((each.strongest for each in group), key=np.max), signed)
 
     def _dragged(self, scale: ColourScale) -> None:
