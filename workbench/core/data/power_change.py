@@ -36,13 +36,22 @@ def from_doublings(doublings: Array | float, unit: str) -> Array:
     return np.asarray(100 * (ratios - 1) if unit == PERCENT else ratios)
 
 
+def doublings_away(values: Array, unit: str) -> Array:
+    """Return how far `values` are from no change, in doublings, for choosing a scale."""
+    return np.abs(np.maximum(to_doublings(values, unit), -_DEEPEST_ALONE))
+
+
+def as_rises(values: Array, unit: str = PERCENT) -> Array:
+    """Return `values` with each fall as the rise by the same factor: -50% gives 100%."""
+    return from_doublings(doublings_away(values, unit), unit)
+
+
 def fair_limits(values: Array, unit: str, percentile: float = 100) -> tuple[float, float]:
     """Return the ends, in `unit`, of a scale that covers `values` with no change in its middle.
 
     They are a fall and a rise by one factor, as -75% and +300% are.
     """
-    doublings = to_doublings(np.asarray(values)[np.isfinite(values)], unit)
-    sizes = np.abs(np.maximum(doublings, -_DEEPEST_ALONE))
+    sizes = doublings_away(np.asarray(values)[np.isfinite(values)], unit)
     reach = (float(np.percentile(sizes, percentile)) if sizes.size else 0.0) or 1.0
     low, high = from_doublings(np.array([-reach, reach]), unit).tolist()
     return low, high

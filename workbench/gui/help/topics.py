@@ -46,6 +46,7 @@ TOPICS = {
     "Details": "use/window.md#results",
     "Diagnostics": "use/install.md#doctor",
     "DiskUseDialog": "use/studies.md#clearing",
+    "FigureDialog": "use/figures.md#in-the-window",
     "GroupDialog": "use/groups.md#group-results",
     "HistoryWindow": "use/history.md#steps",
     "PluginManager": "reference/writing-plugins.md#how-plugins-load",

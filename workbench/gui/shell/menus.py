@@ -22,6 +22,7 @@ from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.preferences import preferences, recent_paths
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import action, entry, menu_text, refilled, toolbar
+from workbench.gui.views.export.exporter import plots_in
 from workbench.study.steps.step import PLUGINS, STEP_MENUS
 
 _ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
@@ -46,6 +47,7 @@ class Menus(QObject):
         make = partial(action, window)
         self.open_file = make("&Open file…", self.ask_file, "Ctrl+O", "folder-open-outline")
         self.export = make("&Export selected…", tree.export, "Ctrl+E", "export")
+        self.figure = make("Export a &figure…", self._export_figure, "Ctrl+Shift+E")
         self.undo = make("Undo", desk.undo, "Ctrl+Z", "undo")
         self.redo = make("Redo", desk.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo")
         self.recompute = make("Recompute stale", desk.recompute, "F5", "refresh")
@@ -65,7 +67,13 @@ class Menus(QObject):
         file.addAction(make("Open the &demo", self.open_demo))
         file.addSeparator()
         file.addActions(
-            [make("&New study…", self._new_study, "Ctrl+N"), self._copy, self.export, self._close]
+            [
+                make("&New study…", self._new_study, "Ctrl+N"),
+                self._copy,
+                self.export,
+                self.figure,
+                self._close,
+            ]
         )
         file.addSeparator()
         file.addActions(self.storage.actions)
@@ -146,8 +154,14 @@ class Menus(QObject):
             command.setEnabled(bool(change))
             command.setText(menu_text(f"{verb} {change.title}") if change else verb)
         self.recompute.setEnabled(any(map(desk.is_stale, desk.graph)))
-        for command in (self.export, self._copy, self._close):
+        for command in (self.export, self.figure, self._copy, self._close):
             command.setEnabled(study is not None)
+
+    def _export_figure(self) -> None:
+        if plots := plots_in(self._window):
+            plots[0].ask_figure()
+        else:
+            self._desk.complain("No plot is in view. Turn to a workspace that shows one.")
 
     def ask_file(self) -> None:
         open_paths(self._desk, dialogs.ask_files(self._window, "Open files", dialogs.MEG_FILES))

@@ -1,6 +1,9 @@
 """The light and dark themes. Widgets ask for colours when they paint."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from string import Template
 from typing import Any
@@ -32,6 +35,7 @@ _PALETTE = {
 }
 # Icons keep these very objects, so recolouring them recolours the icons.
 _ICON_COLOURS: dict[str, QColor] = {}
+_LENT = ContextVar("theme", default="")
 
 
 @cache
@@ -39,9 +43,37 @@ def _colours(name: str) -> dict[str, Any]:
     return json.loads(resource("themes", f"{name}.json").read_text(encoding="utf-8"))
 
 
+def _listed(name: str) -> list[int]:
+    """All of a theme's colours as 0xRRGGBB, in one order for every theme."""
+    colours = _colours(name)
+    roles = {role: each for role, each in colours.items() if isinstance(each, str)}
+    named = [each for _, each in sorted((roles | colours["kinds"]).items())]
+    return [int(each[1:], 16) for each in (*named, *colours["series"])]
+
+
 class Theme(QObject):
     changed = Signal()
-    name = "light"
+    _applied = "light"
+
+    @property
+    def name(self) -> str:
+        """Which theme gives the colours: "light" or "dark"."""
+        return _LENT.get() or self._applied
+
+    @contextmanager
+    def lent(self, name: str) -> Iterator[None]:
+        """Give this thread another theme's colours for a while. No widget is told."""
+        token = _LENT.set(name)
+        try:
+            yield
+        finally:
+            _LENT.reset(token)
+
+    def inks_in(self, name: str) -> dict[int, int]:
+        """Return what each of this theme's colours is in another, both as 0xRRGGBB."""
+        theirs = _listed(name)
+        pairs = zip(_listed(self.name), theirs, strict=True)
+        return {ours: other for ours, other in pairs if ours not in theirs}
 
     def colour(self, role: str, alpha: float = 1.0) -> QColor:
         """The colour of a role such as "accent", or of a channel type."""
@@ -63,7 +95,7 @@ class Theme(QObject):
         name = name if name in NAMES else NAMES[0]
         if name == self.name and application.styleSheet():
             return
-        self.name = name
+        self._applied = name
         for colour, shared in _ICON_COLOURS.items():
             shared.setRgba(self.colour(colour).rgba())
         palette = QPalette(self.colour("window"))

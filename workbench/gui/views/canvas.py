@@ -1,6 +1,7 @@
 """A view that paints itself, and the drawing helpers that such views share."""
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -12,8 +13,10 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from workbench.core.data import Array
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.export import Exporter, Numbers
+from workbench.gui.views.export.paper import lettering, paper_in_hand
 
 Align = Qt.AlignmentFlag
+_HYPHEN_AS_MINUS = re.compile(r"^-(?=[\d.]+( |$))")
 
 
 class Canvas(QWidget):
@@ -31,7 +34,7 @@ class Canvas(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
 
     def draw(self, painter: QPainter, vector: bool) -> None:
-        """Paint the picture; for SVG if `vector`, so without cached images."""
+        """Paint the picture; for a figure if `vector`, so without cached images or a cursor."""
         raise NotImplementedError
 
     def numbers(self) -> Numbers:
@@ -58,14 +61,15 @@ class Canvas(QWidget):
 
 
 def small_font(widget: QWidget, bold: bool = False) -> QFont:
-    font = QFont(widget.font())
-    font.setPointSizeF(font.pointSizeF() * 0.9)
+    font = lettering(widget)
     font.setBold(bold)
     return font
 
 
 def pen(colour: QColor | str, width: float = 1.0, dashed: bool = False) -> QPen:
-    """`colour` may be a role of the theme."""
+    """`colour` may be a role of the theme. The "cursor" leaves no mark on a figure."""
+    if isinstance(colour, str) and colour == "cursor" and paper_in_hand():
+        return QPen(Qt.PenStyle.NoPen)
     made = QPen(theme.colour(colour) if isinstance(colour, str) else colour, width)
     made.setStyle(Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
     made.setCosmetic(width <= 1)  # Hairlines are much quicker to draw.
@@ -77,6 +81,8 @@ def write(
 ) -> None:
     """One line of text, centred on `y`, with its left end, middle or right end at `x`."""
     shift = {Align.AlignLeft: 0, Align.AlignRight: 2000}.get(align, 1000)
+    if paper_in_hand():
+        text = _HYPHEN_AS_MINUS.sub("−", text)
     painter.drawText(QRectF(x - shift, y - 20, 2000, 40), align | Align.AlignVCenter, text)
 
 

@@ -1,6 +1,7 @@
 """Colour maps, and the colour bar of field maps."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF
@@ -9,6 +10,8 @@ from PySide6.QtGui import QColor, QImage, QPainter
 from workbench.core.data import Array
 from workbench.gui.views.canvas import Align, Canvas, pen, round_step, write
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.figure import Key
+from workbench.gui.views.export.paper import Colouring, chosen_limits, chosen_map
 
 # ColorBrewer's RdBu (Cynthia Brewer), reversed: blue is negative, or into the head.
 _BLUE_RED = [
@@ -47,14 +50,35 @@ def mapped(names: list[str], shares: Array) -> Array:
     return np.stack(channels, axis=-1).round().astype(np.uint8)
 
 
+def named(name: str, shares: Array) -> Array:
+    """RGBA bytes (..., 4) for `shares` from 0 to 1, in a colour map of matplotlib's."""
+    from matplotlib import colormaps
+
+    return np.asarray(colormaps[name](np.nan_to_num(shares).astype(float), bytes=True))
+
+
 def diverging(values: Array) -> Array:
     """RGBA bytes (..., 4) for `values` from -1 to 1."""
-    return mapped(_BLUE_RED, (values + 1) / 2)
+    name, shares = chosen_map(is_diverging=True), (values + 1) / 2
+    return named(name, shares) if name else mapped(_BLUE_RED, shares)
 
 
 def sequential(values: Array) -> Array:
     """RGBA bytes (..., 4) for `values` from 0 to 1."""
-    return mapped(_VIRIDIS, values)
+    name = chosen_map(is_diverging=False)
+    return named(name, values) if name else mapped(_VIRIDIS, values)
+
+
+def shades(count: int, is_diverging: bool) -> Array:
+    """RGBA bytes (count + 1, 4): a colour map from end to end, and then a clear colour."""
+    return _shades(count, is_diverging, chosen_map(is_diverging))
+
+
+@cache
+def _shades(count: int, is_diverging: bool, _map_in_use: str) -> Array:
+    shares = np.linspace(0, 1, count)
+    colours = diverging(2 * shares - 1) if is_diverging else sequential(shares)
+    return np.vstack([colours, np.zeros((1, 4), np.uint8)])
 
 
 def picture(rgba: Array) -> QImage:
@@ -65,10 +89,14 @@ def picture(rgba: Array) -> QImage:
 
 @dataclass(frozen=True)
 class FieldScale:
-    """Contours every `step` fT or µV, with `count` of them on each side of zero."""
+    """Contours every `step` fT or µV, with `count` of them on each side of zero.
+
+    The colours end at the last of them, or else at `reach`.
+    """
 
     step: float
     count: int
+    reach: float = 0.0
 
     @classmethod
     def covering(cls, peak: float, step: float | None = None) -> "FieldScale":
@@ -77,7 +105,18 @@ class FieldScale:
 
     @property
     def limit(self) -> float:
-        return self.step * self.count
+        return self.reach or self.step * self.count
+
+    def printed(self) -> "FieldScale":
+        """Return this scale, or the one that the figure being drawn asks for."""
+        if not (limits := chosen_limits()):
+            return self
+        reach = limits[1]
+        step = self.step if 2 <= reach / self.step <= 15 else round_step(reach / _MOST_CONTOURS)
+        return FieldScale(step, int(reach / step + 1e-9), reach)
+
+    def colouring(self, unit: str, is_diverging: bool = True) -> Colouring:
+        return Colouring(None, self.limit, unit, is_diverging, ("", "Colours up to"))
 
     @property
     def levels(self) -> Array:
@@ -89,9 +128,10 @@ def draw_field_bar(
     box: QRectF,
     scale: FieldScale,
     unit: str = "fT",
-    signs: str = "blue in, red out",
+    signs: str = "",
 ) -> None:
     """A colour bar with its labels, in a box about 40 pixels high."""
+    signs = signs or ("negative in" if chosen_map(is_diverging=True) else "blue in, red out")
     width = min(box.width() - 70, 240)
     bar = QRectF(box.center().x() - width / 2, box.top() + 2, width, 8)
     painter.drawImage(bar, picture(diverging(np.linspace(-1, 1, 128)[None])))
@@ -105,6 +145,20 @@ def draw_field_bar(
     ]:
         write(painter, x, bar.bottom() + 9, text)
     write(painter, middle, bar.bottom() + 23, f"{signs}, step {scale.step:g} {unit}")
+
+
+def range_key(title: str, low: float, high: float, unit: str) -> Key:
+    """Return the key to `sequential` colours that run from `low` to `high`."""
+
+    def draw(painter: QPainter, box: QRectF) -> None:
+        bar = QRectF(box.left() + 6, box.top() + 19, box.width() - 12, 10)
+        painter.drawImage(bar, picture(sequential(np.linspace(0, 1, 128)[None])))
+        painter.setPen(pen("text"))
+        write(painter, bar.left(), box.top() + 10, title, Align.AlignLeft)
+        write(painter, bar.left(), box.top() + 39, f"{low:.3g}", Align.AlignLeft)
+        write(painter, bar.right(), box.top() + 39, f"{high:.3g} {unit}", Align.AlignRight)
+
+    return Key(48, draw)
 
 
 class ColourBar(Canvas):
@@ -121,14 +175,12 @@ class ColourBar(Canvas):
         self.update()
 
     def draw(self, painter: QPainter, vector: bool) -> None:
-        """Paint the bar. `vector` says that it goes to an SVG file."""
-        title, low, high, unit = self._range
-        bar = QRectF(6, 19, self.width() - 12, 10)
-        painter.drawImage(bar, picture(sequential(np.linspace(0, 1, 128)[None])))
-        painter.setPen(pen("text"))
-        write(painter, bar.left(), 10, title, Align.AlignLeft)
-        write(painter, bar.left(), 39, f"{low:.3g}", Align.AlignLeft)
-        write(painter, bar.right(), 39, f"{high:.3g} {unit}", Align.AlignRight)
+        """Paint the bar. `vector` says that it goes to a figure."""
+        self.as_key().draw(painter, QRectF(self.rect()))
+
+    def as_key(self) -> Key:
+        """Return the bar for a view's `exporter.key`, to stand below it in a figure."""
+        return range_key(*self._range)
 
     def numbers(self) -> Numbers:
         """Return the titles and the row of the bar's range, for CSV."""

@@ -17,6 +17,7 @@ from workbench.gui.views.canvas import Align, Canvas, pen, small_font, ticks, wr
 from workbench.gui.views.colours import picture
 from workbench.gui.views.cortex.colour_scale import spelt
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import paper_in_hand
 from workbench.gui.views.maps.painting import INK
 from workbench.gui.views.time_frequency.scale import PlaneScale
 
@@ -46,6 +47,8 @@ class Matrix(Canvas):
         self._order, self._corner, self._count = np.zeros(0, int), np.zeros(2, int), 0
         self._groups: list[tuple[str, str]] = []
         self.setMinimumSize(240, 260)
+        self.exporter.colouring = lambda: self.scale.colouring(self.unit)
+        self.exporter.height_for = lambda width: width + 60
 
     def show_matrix(
         self,
@@ -156,11 +159,11 @@ class Matrix(Canvas):
         if not self.names:
             return
         box, shown = self._box(), np.ix_(self._in_view(0), self._in_view(1))
-        # A file's reader would blur an image with a pixel for each cell.
-        grain = math.ceil(1600 / self._count) if vector else 1
-        rgba = self.scale.rgba(self.values[shown]).repeat(grain, 0).repeat(grain, 1)
+        rgba = self.scale.printed().rgba(self.values[shown])
         painter.fillRect(box, theme.colour("border"))
-        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, box.width() < self._count)
+        painter.setRenderHint(
+            QPainter.RenderHint.SmoothPixmapTransform, box.width() < self._count and not vector
+        )
         painter.drawImage(box, picture(rgba))
         self._draw_outlines(painter, box, self.marked[shown])
         for axis in (0, 1):
@@ -213,7 +216,7 @@ class Matrix(Canvas):
     def _draw_headings(self, painter: QPainter, box: QRectF) -> None:
         cut, room = Qt.TextElideMode.ElideRight, self.width() - 2 * _GAP
         lines = [(self.title, "text")]
-        if self.chosen is not None:
+        if self.chosen is not None and not paper_in_hand():
             lines.append((self.names[self.chosen], "cursor"))
             cell = box.width() / self._count
             for at in np.flatnonzero(self._in_view(0) == self.chosen).tolist():
@@ -229,7 +232,7 @@ class Matrix(Canvas):
             write(painter, x, box.top() - (0.8 + place) * self._line, text)
 
     def _draw_key(self, painter: QPainter, box: QRectF) -> None:
-        scale, after = self.scale, self._metrics().horizontalAdvance(self.unit) + 2 * _GAP
+        scale, after = self.scale.printed(), self._metrics().horizontalAdvance(self.unit) + 2 * _GAP
         width = float(np.clip(box.width() - after, 60, 260))
         top = box.bottom() + self._margin(self.is_named) + 0.4 * self._line
         bar = QRectF(box.center().x() - (width + after) / 2, top, width, 0.6 * self._line)

@@ -1,10 +1,11 @@
 """A 3D view in millimetres (x right, y front, z up), that says why when it cannot draw."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtCore import QEvent, QObject, QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
@@ -13,7 +14,10 @@ from workbench.gui.desk.workers import Worker
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import label
 from workbench.gui.views import opengl
+from workbench.gui.views.canvas import Align, pen, small_font, write
 from workbench.gui.views.export import Exporter, Numbers
+from workbench.gui.views.export.paper import printing
+from workbench.gui.views.export.photograph import photograph
 
 VIEWS = {
     "Left": (-1, 0, 0.15),
@@ -58,8 +62,8 @@ class Scene(QWidget):
         self._stack = QStackedLayout(self)
         self._stack.addWidget(self.notice)
         self.setMinimumSize(200, 160)
-        self.exporter = Exporter(self, name, numbers, self._draw_for_svg)
-        self.exporter.has_picture = False
+        self.exporter = Exporter(self, name, numbers, self._print)
+        self.exporter.has_picture = self.exporter.is_resized = False
         self.centre, self.radius = np.array([0.0, 10.0, 45.0]), 135.0
         self._states: dict[str, object] = {}
         self._actors: dict[str, list[Any]] = {}
@@ -169,6 +173,11 @@ class Scene(QWidget):
     def _render(self) -> None:
         if self.plotter is None:
             return
+        self._prepare()
+        self.plotter.suppress_rendering = False
+        self.plotter.render()
+
+    def _prepare(self) -> None:
         plotter = self.plotter
         plotter.suppress_rendering = True
         plotter.set_background(theme.colour("base").name())
@@ -180,11 +189,45 @@ class Scene(QWidget):
             plotter.camera.parallel_scale = self.radius * max(1.0, self.height() / self.width())
             self._direction = None
         plotter.renderer.ResetCameraClippingRange()
-        plotter.suppress_rendering = False
-        plotter.render()
 
-    def _draw_for_svg(self, painter: QPainter) -> None:
-        painter.drawPixmap(self.rect(), self.grab())
+    def _print(self, painter: QPainter) -> None:
+        """Build the scene as a figure needs it, draw that, and build it again for the screen."""
+        if self.plotter is None:
+            return
+        try:
+            self._prepare()
+            self.draw_figure(painter)
+        finally:
+            with printing(None):
+                self._render()
+
+    def draw_figure(self, painter: QPainter) -> None:
+        """Fill the painter's window with at least what the square in the view's middle shows."""
+        box, renderer = QRectF(painter.window()), self.plotter.renderer
+        half = renderer.GetActiveCamera().GetParallelScale() * min(self.width() / self.height(), 1)
+        half *= max(box.height() / box.width(), 1)
+        photograph(painter, self.plotter, renderer, box, half)
+        painter.setFont(small_font(self))
+        painter.setPen(pen("muted"))
+        for each in renderer.GetViewProps():
+            if each.IsA("vtkCornerAnnotation"):
+                write(painter, 6, 11, each.GetText(each.UpperLeft) or "", Align.AlignLeft)
+        if self.compass.GetVisibility():
+            self._draw_axes(painter, QPointF(32, box.bottom() - 32))
+
+    def _draw_axes(self, painter: QPainter, centre: QPointF) -> None:
+        """A figure's compass: the head's axes with their letters, but for one seen end on."""
+        turn = self.plotter.renderer.GetActiveCamera().GetViewTransformMatrix()
+        for axis, letters in enumerate(["LR", "PA", "IS"]):
+            way = QPointF(turn.GetElement(0, axis), -turn.GetElement(1, axis))
+            if (length := math.hypot(way.x(), way.y())) < 0.4:
+                continue
+            painter.setPen(pen("muted"))
+            painter.drawLine(centre - way * 16, centre + way * 16)
+            painter.setPen(pen("text"))
+            for sign, letter in zip((-1, 1), letters, strict=True):
+                end = centre + way * (sign * (16 + 8 / length))
+                write(painter, end.x(), end.y(), letter)
 
     def release(self) -> None:
         self._timer.stop()

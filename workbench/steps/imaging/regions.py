@@ -14,6 +14,7 @@ from workbench.core.data import (
     SourceSpace,
     Waveforms,
 )
+from workbench.core.data.power_change import PERCENT, as_rises
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
 from workbench.core.imaging.estimates.arithmetic import extremes
@@ -96,6 +97,10 @@ def region(
     split: Annotated[bool, Param("Make a region of each connected part.")] = False,
     subject: OwnSubject = None,
     forward: OwnForward = None,
+    by_factor: Annotated[
+        bool,
+        Param("For a change of power in %: a fall counts as the rise by its factor, -50 as 100."),
+    ] = False,
 ) -> Regions:
     """Choose sources by label, around a point, as a patch or by a threshold.
 
@@ -110,6 +115,10 @@ def region(
     if threshold is not None:
         with stage(0, 0.5):
             values, unit = _strongest(within, time, until)
+        if by_factor:
+            if unit != PERCENT:
+                raise InputError("Only a change of power in % is thresholded by factor.")
+            values = np.sign(values) * as_rises(values)
         if not (items or centre):
             items = [core.of_weights(f"Above {threshold:g} {unit}".strip(), np.ones(len(sources)))]
             items = core.above(items, values, threshold)

@@ -16,6 +16,7 @@ _HALF_GAP = 0.002
 _REACH = 1.5
 """Further than this many spacings from any source, the cortex stays grey."""
 _LEAST_WEIGHT = 0.02
+_MOST_ROUNDING = 20
 _HALF_THICKNESS = 0.0018
 _HALF_DIAGONAL = 0.87
 _ACROSS_HATCHES = np.array([0.08, 0.25, 0.25])
@@ -152,6 +153,28 @@ class Spread:
         if not self._matrix or self._matrix[0] != steps:
             self._matrix = steps, self._weights(steps)
         return self._matrix[1]
+
+    def parcelled(self, parcels: Array) -> tuple[Array, Array]:
+        """Return each vertex's parcel, and the row of a source in that parcel; both (vertices,).
+
+        `parcels` (sources,) and both results have -1 for none. Borders are rounded off, since the
+        nearest source alone would give them teeth. A source's own vertex keeps its parcel.
+        """
+        rows, labels = self.owners.copy(), np.append(parcels, -1)
+        names, own = np.unique(labels[rows], return_inverse=True)
+        votes = scipy.sparse.csr_array(
+            (np.ones(len(own), np.float32), own, np.arange(len(own) + 1))
+        )
+        for _ in range(min(len(own) // max(self._count, 1) + 1, _MOST_ROUNDING)):
+            votes = self.sheet.averaging @ votes
+        won = np.asarray(votes.argmax(axis=1)).ravel()
+        won[self._seats] = own[self._seats]
+        xyz = self.sheet.white.xyz
+        for number in np.unique(won[won != own]):
+            moved, stayed = (won == number) & (own != number), own == number
+            nearest = scipy.spatial.KDTree(xyz[stayed]).query(xyz[moved])[1]
+            rows[moved] = self.owners[stayed][nearest]
+        return names[won], rows
 
     def _weights(self, steps: int) -> Any:
         owned = np.flatnonzero(self.owners >= 0).astype(np.int32)

@@ -49,7 +49,7 @@ class _Track(Plot):
         high = np.nanmax(values)
         extent = max(high - np.nanmin(values), least)
         self.setYRange(high - extent, high + 0.25 * extent)  # The legend has the room above.
-        self.line.setPen(theme.colour("accent"))
+        self.line.setPen(theme.colour("cursor"))
         self.addItem(self.line, ignoreBounds=True)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:

@@ -86,6 +86,7 @@ class SourceDisplay(QWidget):
         cortical, lattices = self.cortical, self._lattices
         self.scene.set_panes([(each.estimate.sources, each.item.label) for each in cortical])
         for pane, each in enumerate(cortical):
+            self.scene.set_parcels(pane, each.parcels)
             self.scene.set_lesions(pane, structures_in(self._desk, each.estimate.sources.anatomy))
         self.volumes.show_sources(
             [(each.estimate.sources, each.item.label) for each in lattices], dipoles
@@ -110,9 +111,12 @@ class SourceDisplay(QWidget):
             self.scene.set_values(pane, values[each], scale(each), each.estimate.shown_unit)
             self.scene.set_marker(pane, rows[each])
         for pane, each in enumerate(self._lattices):
-            self.volumes.show_values(pane, values[each], scale(each), point)
+            self.volumes.show_values(
+                pane, values[each], scale(each), point, each.estimate.shown_unit
+            )
         if self.active.is_cortical:
-            self.slices.show_values(0, values[self.active], scale(self.active), point)
+            unit = self.active.estimate.shown_unit
+            self.slices.show_values(0, values[self.active], scale(self.active), point, unit)
         self.scales.show_values(values)
         self.scene.set_caption(self._caption())
         if timed := self.timed:

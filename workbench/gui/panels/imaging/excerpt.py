@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from workbench.core.data import Array, SourceEstimate
+from workbench.core.data.power_change import PERCENT, as_rises, is_change
 from workbench.core.imaging.estimates.geometry import has_mesh
+from workbench.core.imaging.regions.parcels import parcels_in
 from workbench.study.graph import Item
 
 _MOST_VALUES = 16_000_000
@@ -77,10 +79,25 @@ class EstimateExcerpt:
         return self.values[:, sample - self.first]
 
     @cached_property
+    def is_change(self) -> bool:
+        """Whether the values are changes of power in per cent."""
+        estimate = self.estimate
+        return estimate.shown_unit == PERCENT and is_change(self.values, PERCENT, estimate.signed)
+
+    @cached_property
+    def parcels(self) -> Array | None:
+        """Each source's parcel, if this is a map of one value a parcel."""
+        return parcels_in(self.estimate.sources, self.values[:, 0]) if self.is_map else None
+
+    def sizes(self, values: Array) -> Array:
+        """Return the magnitudes that a threshold applies to; a fall of power counts as its rise."""
+        return as_rises(values) if self.is_change else np.abs(values)
+
+    @cached_property
     def strongest(self) -> Array:
         """The sizes (sources,) at the sample with the highest peak."""
-        peaks = np.maximum(np.fmax.reduce(self.values), -np.fmin.reduce(self.values))
-        return np.abs(np.nan_to_num(self.values[:, np.nan_to_num(peaks).argmax()]))
+        peaks = self.sizes(np.array([np.fmax.reduce(self.values), np.fmin.reduce(self.values)]))
+        return self.sizes(np.nan_to_num(self.values[:, np.nan_to_num(peaks).max(axis=0).argmax()]))
 
     def nearest(self, point: Array, anywhere: bool = False) -> int | None:
         """The source at `point` (MRI frame), if there is one within the spacing."""

@@ -16,9 +16,9 @@ from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 _REMEMBERED = 20
 
 
-def usual_scale(sizes: Array, signed: bool) -> ColourScale:
-    """From the magnitudes at the strongest time."""
-    return ColourScale(*usual_limits(sizes), signed)
+def usual_scale(sizes: Array, signed: bool, is_change: bool = False) -> ColourScale:
+    """From the magnitudes at the strongest time. Those of a change of power are `as_rises`."""
+    return ColourScale(*usual_limits(sizes), signed, is_change)
 
 
 class ScaleBars(QWidget):
@@ -77,10 +77,10 @@ class ScaleBars(QWidget):
 
     def _scale(self, kind: str) -> ColourScale:
         group = self._groups[kind]
-        signed = group[0].estimate.signed
+        signed, is_change = group[0].estimate.signed, all(each.is_change for each in group)
         if chosen := self._chosen().get(self._key(kind)):
-            return ColourScale(float(chosen[0]), float(chosen[1]), signed)
-        return usual_scale(max((each.strongest for each in group), key=np.max), signed)
+            return ColourScale(float(chosen[0]), float(chosen[1]), signed, is_change)
+        return usual_scale(max((each.strongest for each in group), key=np.max), signed, is_change)
 
     def _dragged(self, scale: ColourScale) -> None:
         kind = list(self._groups)[[bar is self.sender() for bar in self.bars].index(True)]

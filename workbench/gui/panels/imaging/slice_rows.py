@@ -64,9 +64,11 @@ class SliceRows(QWidget):
         head = self._shown[pane][1]
         self._desk.cursor.set_point(np.clip(point, *head.bounds), head.anatomy)
 
-    def show_values(self, pane: int, values: Array, scale: ColourScale, point: Array) -> None:
+    def show_values(
+        self, pane: int, values: Array, scale: ColourScale, point: Array, unit: str = ""
+    ) -> None:
         sources, head = self._shown[pane]
-        activity = SliceActivity.of(sources, values, scale)
+        activity = SliceActivity.of(sources, values, scale, unit)
         for view in self.sets[pane]:
             view.radiological = is_radiological()
             view.level, view.contrast_window = self._desk.view.contrast

@@ -174,7 +174,7 @@ class SourceTools(QScrollArea):
             scales.set_threshold(active, _number(box, "The threshold", 0, 1e12))
         elif self.way.value == "percentile":
             share, time = _number(box, "The percentile", 0, 100), display.time_of(active)
-            low = float(np.nanpercentile(np.abs(active.at(time)), share))
+            low = float(np.nanpercentile(active.sizes(active.at(time)), share))
             when = "" if active.is_map else f" at {time * 1e3:.0f} ms"
             scales.set_threshold(active, low, f"percentile {share:g} of the sources{when}.")
         else:
@@ -212,7 +212,7 @@ class SourceTools(QScrollArea):
         display, active = self._display, self._display.active
         time = None if active.is_map else round(display.time_of(active) * 1e3, 3)
         low = display.scales.scale_of(active).low
-        self.make_region(active, threshold=low, time=time, split=True)
+        self.make_region(active, threshold=low, time=time, split=True, by_factor=active.is_change)
 
     def _waveforms(self) -> None:
         desk, timed = self._desk, self._display.timed
@@ -244,5 +244,7 @@ class SourceTools(QScrollArea):
 
 def _peaks(excerpt: EstimateExcerpt, values: Array, least: float) -> list[tuple[int, str, float]]:
     sources = excerpt.estimate.sources
-    rows = peak_rows(sources, values, least, _PEAKS_APART, _PEAKS)
+    rows = peak_rows(
+        sources, excerpt.sizes(values) if excerpt.is_change else values, least, _PEAKS_APART, _PEAKS
+    )
     return [(each, source_name(sources, each), float(values[each])) for each in rows]

@@ -7,6 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter
 
 from workbench.core.data import Array
+from workbench.core.data.power_change import PERCENT, change_ticks, doublings_away
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import Align, Canvas, pen, ticks, write
 from workbench.gui.views.cortex.colour_scale import ColourScale, draw_colours, spelt
@@ -47,12 +48,14 @@ class ThresholdBar(Canvas):
     def _fit_axis(self) -> None:
         """The axis holds still under the mouse, and during playback unless values outgrow it."""
         if not self._dragging:
-            peak = np.abs(self._values).max(initial=0)
-            self._top = float(max(_HEADROOM * self.scale.high, self.scale.low, peak)) or 1.0
+            values, (low, high) = self._values, self.scale.ends
+            sizes = doublings_away(values, PERCENT) if self.scale.is_change else np.abs(values)
+            self._top = float(max(_HEADROOM * high, low, sizes.max(initial=0))) or 1.0
         self.update()
 
     @property
     def _ends(self) -> Array:
+        """The axis is in the scale's places, not in values."""
         return np.array([-self._top if self.scale.signed else min(self.scale.low, 0), self._top])
 
     @property
@@ -61,17 +64,20 @@ class ThresholdBar(Canvas):
         return QRectF(12, 33, self.width() - 24 - after, 8)
 
     def x_of(self, value: float) -> float:
-        return float(np.interp(value, self._ends, [self._bar.left(), self._bar.right()]))
+        return self._x_at(float(self.scale.places(value)))
+
+    def _x_at(self, place: float) -> float:
+        return float(np.interp(place, self._ends, [self._bar.left(), self._bar.right()]))
 
     def _histogram(self) -> tuple[Array, Array]:
-        return np.histogram(self._values, _BINS, tuple(self._ends))
+        return np.histogram(self.scale.places(self._values), _BINS, tuple(self._ends))
 
     def draw(self, painter: QPainter, vector: bool) -> None:
         bar, scale = self._bar, self.scale
         counts, edges = self._histogram()
         heights = 19 * np.log1p(counts) / np.log1p(max(counts.max(), 1))
         middles, width = (edges[1:] + edges[:-1]) / 2, bar.width() / _BINS
-        shown = scale.rgba(middles)[:, 3] > 0
+        shown = scale.rgba(scale.values_at(middles))[:, 3] > 0
         colours = theme.colour("muted", 0.35), theme.colour("muted", 0.9)
         for place in np.flatnonzero(counts).tolist():
             height = max(heights[place], 1.5)
@@ -79,11 +85,16 @@ class ThresholdBar(Canvas):
             painter.fillRect(column, colours[int(shown[place])])
         draw_colours(painter, bar, scale, self._ends)
         painter.setPen(pen("muted"))
-        for tick in ticks(self._ends[0], self._ends[1], bar.width() / 55):
-            x = self.x_of(tick)
+        (first, last), most = scale.values_at(self._ends).tolist(), bar.width() / 55
+        if scale.is_change:
+            marks = scale.places(change_ticks(first, last, PERCENT, most))
+        else:
+            marks = ticks(first, last, most)
+        for place in marks.tolist():
+            x, text = self._x_at(place), scale.label(place)
             painter.drawLine(QPointF(x, bar.bottom()), QPointF(x, bar.bottom() + 2))
-            half = painter.fontMetrics().horizontalAdvance(spelt(tick)) / 2
-            write(painter, min(max(x, half), self.width() - half), bar.bottom() + 8, spelt(tick))
+            half = painter.fontMetrics().horizontalAdvance(text) / 2
+            write(painter, min(max(x, half), self.width() - half), bar.bottom() + 8, text)
         write(painter, self.width() - 4, bar.center().y() - 1, self.unit, Align.AlignRight)
         self._draw_handles(painter)
 
@@ -92,13 +103,15 @@ class ThresholdBar(Canvas):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setBrush(QColor("white"))
         for sign in (-1, 1) if scale.signed else (1,):
-            for value in (scale.low, scale.high):
-                x = self.x_of(sign * value)
+            for place in scale.ends:
+                x = self._x_at(sign * place)
                 painter.setPen(pen("accent", 1.4))
                 painter.drawLine(QPointF(x, 14), QPointF(x, bar.top()))
                 painter.drawRoundedRect(QRectF(x - 3, bar.top() - 4, 6, 13), 2, 2)
         # The numbers stand over their handles, and give way to each other and to the edges.
         texts = [("±" if scale.signed else "") + spelt(each) for each in (scale.low, scale.high)]
+        if scale.is_change:
+            texts = [f"{scale.label(-each)}/{scale.label(each)}" for each in scale.ends]
         first, second = (painter.fontMetrics().horizontalAdvance(text) for text in texts)
         right = max(self.x_of(scale.high) - second / 2, first + 10)
         right = min(right, self.width() - second - 2)
@@ -107,16 +120,17 @@ class ThresholdBar(Canvas):
         for x, text in zip((left, right), texts, strict=True):
             write(painter, x, 7, text, Align.AlignLeft)
 
-    def _value_at(self, x: float) -> float:
-        value = float(np.interp(x, [self._bar.left(), self._bar.right()], self._ends))
-        return abs(value) if self.scale.signed else value
+    def _place_at(self, x: float) -> float:
+        place = float(np.interp(x, [self._bar.left(), self._bar.right()], self._ends))
+        return abs(place) if self.scale.signed else place
 
-    def _move_handle(self, value: float) -> None:
-        scale, gap = self.scale, _LEAST_GAP * self._top
+    def _move_handle(self, place: float) -> None:
+        scale, gap, (low, high) = self.scale, _LEAST_GAP * self._top, self.scale.ends
         if self._handle == "low":
-            moved = replace(scale, low=max(min(value, scale.high - gap), min(scale.low, 0.0)))
+            place = max(min(place, high - gap), min(low, 0.0))
+            moved = replace(scale, low=float(scale.values_at(place)))
         else:
-            moved = replace(scale, high=max(value, scale.low + gap))
+            moved = replace(scale, high=float(scale.values_at(max(place, low + gap))))
         if moved != scale:
             self.scale = moved
             self.update()
@@ -124,14 +138,14 @@ class ThresholdBar(Canvas):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton and not self.message:
-            value = self._value_at(event.position().x())
-            self._handle = "low" if value < (self.scale.low + self.scale.high) / 2 else "high"
+            place = self._place_at(event.position().x())
+            self._handle = "low" if place < sum(self.scale.ends) / 2 else "high"
             self._dragging = True
-            self._move_handle(value)
+            self._move_handle(place)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._dragging:
-            self._move_handle(self._value_at(event.position().x()))
+            self._move_handle(self._place_at(event.position().x()))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if self._dragging:
@@ -140,6 +154,7 @@ class ThresholdBar(Canvas):
 
     def numbers(self) -> Numbers:
         counts, edges = self._histogram()
+        edges = self.scale.values_at(edges)
         unit = f" ({self.unit})" if self.unit else ""
         rows = zip(edges[:-1].tolist(), edges[1:].tolist(), counts.tolist(), strict=True)
         return [f"from{unit}", f"to{unit}", "sources"], list(rows)

@@ -1,22 +1,28 @@
-"""Activity on the cortex, in one to four panes that share a camera."""
+"""Activity on the cortex, in one to four panes that share a camera or show the four views."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, Qt, Signal
-from PySide6.QtGui import QImage, QMouseEvent, QResizeEvent, QWheelEvent
+from PySide6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, QRectF, Qt, Signal
+from PySide6.QtGui import QImage, QMouseEvent, QPainter, QResizeEvent, QWheelEvent
 
 from workbench.core.anatomy.appearance import unsure_vertices
 from workbench.core.anatomy.cortex.sheets import Sheet
-from workbench.core.data import Array, SourceSpace, Structure
+from workbench.core.data import Array, Regions, SourceSpace, Structure
+from workbench.core.imaging.regions.parcels import parcel_numbers
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera, Silhouette
-from workbench.gui.views.cortex.captions import FOOTER, HEADER, MARGIN, show_captions
+from workbench.gui.views.cortex.captions import Caption, captions_of, print_captions, show_captions
 from workbench.gui.views.cortex.colour_scale import ColourScale
-from workbench.gui.views.cortex.pane import CortexPane
+from workbench.gui.views.cortex.layout import Aspect, Viewport, height_for, pane_boxes, viewports
+from workbench.gui.views.cortex.pane import CortexPane, Stage
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import Colouring, paper_in_hand
+from workbench.gui.views.export.photograph import photograph
 from workbench.gui.views.scene import Scene
 
+FOUR_VIEWS = "Four views"
 CORTEX_VIEWS = {
     "Left": (-1, 0, 0),
     "Right": (1, 0, 0),
@@ -26,7 +32,18 @@ CORTEX_VIEWS = {
     "Bottom": (0, 0, -1),
     "Front": (0, 1, 0),
     "Back": (0, -1, 0),
+    FOUR_VIEWS: (-1, 0, 0),
 }
+_FOUR = {
+    "Left lateral": (0, "Left"),
+    "Right lateral": (1, "Right"),
+    "Left medial": (0, "Left medial"),
+    "Right medial": (1, "Right medial"),
+}
+_TIPS = (
+    "Click for a source. Drag to turn, with Shift to move; scroll to zoom.",
+    "Click for a source. Choose a single view to turn the brain.",
+)
 SMOOTHING = 5
 _SIDES = {"both": [0, 1], "left": [0], "right": [1]}
 _UNCOVERED = {"Left medial": "left", "Right medial": "right"}
@@ -51,13 +68,16 @@ class CortexScene(Scene):
         self.camera, self.caption = CortexCamera.facing(CORTEX_VIEWS["Left"]), ""
         self._uncovered = ""
         self._dipoles = np.zeros((0, 2, 3))
-        self._drawn: list[CortexPane] = []
-        self._silhouettes: dict[Sheet, Silhouette] = {}
+        self._shows_four, self._four = False, list[Aspect]()
+        self._renderers: list[Any] = []
+        self._silhouettes: dict[tuple[Sheet, str], Silhouette] = {}
         self._pressed: int | None = None
         self._pointer, self._gesture = QPointF(), ""
         self._stroke = self._outline_before = np.zeros(0, int)
         self._timer.setInterval(10)
-        self.setToolTip("Click for a source. Drag to turn, with Shift to move; scroll to zoom.")
+        self.setToolTip(_TIPS[0])
+        self.exporter.layouts, self.exporter.colouring = (FOUR_VIEWS,), self._colouring
+        self.exporter.height_for = lambda width: height_for(width, len(self.panes), self._aspects)
         theme.changed.connect(self.redraw)
 
     def set_panes(self, panes: Sequence[tuple[SourceSpace, str]]) -> None:
@@ -83,6 +103,22 @@ class CortexScene(Scene):
         shown.colour(self.smoothing)
         self.redraw()
 
+    def set_parcels(self, pane: int, parcels: Regions | Array | None) -> None:
+        """Draw the borders of regions, or of each source's parcel number (-1 for none).
+
+        The pane's values are then not smoothed. None takes the borders away.
+        """
+        shown = self.panes[pane]
+        numbers = parcel_numbers(parcels) if isinstance(parcels, Regions) else parcels
+        if numbers is not None and np.shape(numbers) != (len(shown.sources),):
+            raise ValueError(
+                f"{np.shape(numbers)} parcels do not fit {len(shown.sources)} sources."
+            )
+        if not np.array_equal(numbers, shown.parcels):  # type: ignore[arg-type]
+            shown.parcels = numbers
+            shown.colour(self.smoothing)
+            self.redraw()
+
     def set_lesions(self, pane: int, structures: Sequence[Structure]) -> None:
         """The cortex near the lesions among them is hatched as unsure."""
         self.panes[pane].unsure = unsure_vertices(self.panes[pane].sources.anatomy, structures)
@@ -104,8 +140,13 @@ class CortexScene(Scene):
             self._frame_brain()
 
     def look(self, name: str) -> None:
-        """A medial view hides the other hemisphere, until another view is chosen."""
+        """A medial view hides the other hemisphere, until another view is chosen.
+
+        `FOUR_VIEWS` are the lateral and the medial one of each hemisphere.
+        """
         name = name.capitalize()
+        self._shows_four = name == FOUR_VIEWS
+        self.setToolTip(_TIPS[self._shows_four])
         self.camera, self._uncovered = (
             CortexCamera.facing(CORTEX_VIEWS[name]),
             _UNCOVERED.get(name, ""),
@@ -129,8 +170,9 @@ class CortexScene(Scene):
         self._dipoles = np.nan_to_num(dipoles[np.isfinite(dipoles[:, 0]).all(axis=1)])
         self.redraw()
 
-    def set_marker(self, pane: int, row: int | None) -> None:
-        self.panes[pane].marker = row
+    def set_marker(self, pane: int, row: int | None, is_seed: bool = False) -> None:
+        """Mark a source. A figure shows the mark only if it `is_seed`."""
+        self.panes[pane].marker, self.panes[pane].is_seeded = row, is_seed
         self.redraw()
 
     def set_outline(self, pane: int, rows: Sequence[int] | Array | None) -> None:
@@ -155,28 +197,40 @@ class CortexScene(Scene):
     def _sheets(self) -> set[Sheet]:
         return {each.sheet for pane in self.panes for each in pane.spreads}
 
+    def _framed(self, camera: CortexCamera, sides: list[int]) -> CortexCamera:
+        shown = [each.shape(self.surface)[0] for each in self._sheets() if each.side in sides]
+        return camera.framing(np.vstack(shown)) if shown else camera
+
     def _frame_brain(self) -> None:
-        shown = [each.shape(self.surface)[0] for each in self._sheets() if each.side in self._sides]
-        self.set_camera(self.camera.framing(np.vstack(shown)) if shown else self.camera)
+        self._four = []
+        self.set_camera(self._framed(self.camera, self._sides))
         self._arrange()
 
-    def _fit(self, width: float, height: float) -> float:
-        room = np.array([width - 2 * MARGIN, height - HEADER - FOOTER]).clip(20)
-        return float((room / self.camera.extent).min())
+    @property
+    def _aspects(self) -> list[Aspect]:
+        paper = paper_in_hand()
+        if not (self._shows_four or (paper and paper.layout == FOUR_VIEWS)):
+            return [Aspect(self.camera, self._sides)]
+        self._four = self._four or [
+            Aspect(self._framed(CortexCamera.facing(CORTEX_VIEWS[view]), [side]), [side], title)
+            for title, (side, view) in _FOUR.items()
+            if side in _SIDES[self.hemispheres]
+        ]
+        return self._four
 
     def _arrange(self) -> None:
-        """In the grid that shows the brains largest."""
-        count, width, height = max(len(self.panes), 1), self.width(), self.height()
-        grids = [(columns, -(-count // columns)) for columns in range(count, 0, -1)]
-        columns, rows = max(grids, key=lambda grid: self._fit(width / grid[0], height / grid[1]))
-        width, height = width // columns, height // rows
-        for place, pane in enumerate(self.panes):
-            pane.box = QRect(place % columns * width, place // columns * height, width, height)
+        boxes = pane_boxes(self.size(), len(self.panes), self._aspects)
+        for pane, box in zip(self.panes, boxes, strict=True):
+            pane.box = box
         self.redraw()
+
+    def viewports(self, pane: int) -> list[Viewport]:
+        """Where the pane's one view, or each of its four, is in the widget."""
+        return viewports(self.panes[pane].box, self._aspects)
 
     @property
     def pixels_per_mm(self) -> float:
-        return self._fit(self.panes[0].box.width(), self.panes[0].box.height())
+        return self.viewports(0)[0].pixels_per_mm
 
     def pane_at(self, point: QPointF) -> int | None:
         inside = (k for k, pane in enumerate(self.panes) if pane.box.contains(point.toPoint()))
@@ -184,15 +238,16 @@ class CortexScene(Scene):
 
     def vertex_at(self, pane: int, point: QPointF) -> tuple[int, int] | None:
         """The hemisphere and its vertex that show at a point of the widget."""
-        offset = (point - self.panes[pane].box.toRectF().center()) / self.pixels_per_mm
-        hits = []
+        ports = self.viewports(pane)
+        aspect, box, scale = next((each for each in ports if each.box.contains(point)), ports[0])
+        offset, hits = (point - box.center()) / scale, []
         for sheet in (each.sheet for each in self.panes[pane].spreads):
-            if sheet.side not in self._sides:
+            if sheet.side not in aspect.sides:
                 continue
-            if sheet not in self._silhouettes:
+            if (key := (sheet, aspect.title)) not in self._silhouettes:
                 xyz = sheet.shape(self.surface)[0]
-                self._silhouettes[sheet] = Silhouette(self.camera, xyz, sheet.white.triangles)
-            if hit := self._silhouettes[sheet].hit(offset.x(), -offset.y()):
+                self._silhouettes[key] = Silhouette(aspect.camera, xyz, sheet.white.triangles)
+            if hit := self._silhouettes[key].hit(offset.x(), -offset.y()):
                 hits.append((hit[0], sheet.side, hit[1]))
         return max(hits)[1:] if hits else None
 
@@ -206,10 +261,12 @@ class CortexScene(Scene):
         """Where a click picks that source; None if it is hidden."""
         if not (seat := self.panes[pane].seat(row)):
             return None
-        x, y, _ = self.camera.seen(seat[0].shape(self.surface)[0][seat[1]]) * self.pixels_per_mm
-        point = (self.panes[pane].box.toRectF().center() + QPointF(x, -y)).toPoint()
-        shows = self.pane_at(QPointF(point)) == pane and self.source_at(pane, QPointF(point)) == row
-        return point if shows else None
+        for aspect, box, scale in self.viewports(pane):
+            x, y, _ = aspect.camera.seen(seat[0].shape(self.surface)[0][seat[1]]) * scale
+            point = QPointF((box.center() + QPointF(x, -y)).toPoint())
+            if box.contains(point) and self.source_at(pane, point) == row:
+                return point.toPoint()
+        return None
 
     def redraw(self) -> None:
         """Not put off by later changes, or a drag would show nothing until it ended."""
@@ -222,7 +279,8 @@ class CortexScene(Scene):
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
         """A click picks, and a drag turns, shifts or paints."""
         if isinstance(event, QWheelEvent):
-            self.set_camera(self.camera.zoomed(1.15 ** (event.angleDelta().y() / 120)))
+            if not self._shows_four:
+                self.set_camera(self.camera.zoomed(1.15 ** (event.angleDelta().y() / 120)))
         elif not isinstance(event, QMouseEvent):
             return False
         elif event.type() == QEvent.Type.MouseMove:
@@ -257,6 +315,8 @@ class CortexScene(Scene):
             if moved.manhattanLength() < _CLICK_REACH:
                 return
             self._gesture = "turn"
+        if self._shows_four and self._gesture != "paint":
+            return
         if self._gesture == "turn":
             self.set_camera(self.camera.turned(moved.x(), moved.y()))
         elif self._gesture == "shift":
@@ -292,49 +352,92 @@ class CortexScene(Scene):
         """Each pane names its own sides."""
 
     def build(self) -> None:
-        window = self.plotter.render_window
-        for pane in self._drawn:
-            if pane not in self.panes:
-                window.RemoveRenderer(pane.renderer)
-        self._drawn = list(self.panes)
+        aspects, ratio, surface = self._aspects, self.devicePixelRatioF(), self.surface
         for pane in self.panes:
-            if pane.renderer is None:
+            if pane.captions is None:
                 pane.start()
+            if pane.coloured_on != pane.scale.printed():
                 pane.colour(self.smoothing)
-                window.AddRenderer(pane.renderer)
-            self._aim(pane)
-            pane.show(self.surface, self._sides, self.borders, self.devicePixelRatioF())
-            pane.show_marker(self.surface, self._sides, self.camera)
-            pane.show_dipoles(self._dipoles, self.surface, self._sides, self.camera)
-            show_captions(self, pane, self.caption, self._seen(pane), self.camera.sides())
+            pane.stages += [Stage() for _ in aspects[len(pane.stages) :]]
+            for stage, aspect in zip(pane.stages, aspects, strict=False):
+                pane.show(stage, surface, aspect.sides, self.borders, ratio)
+                pane.show_marker(stage, surface, aspect.sides, aspect.camera)
+                pane.show_dipoles(stage, self._dipoles, surface, aspect.sides, aspect.camera)
+        stages = [
+            each for pane in self.panes for each in (*pane.stages[: len(aspects)], pane.captions)
+        ]
+        self._use([each.renderer for each in stages if each])
+        if paper_in_hand():
+            return
+        for pane in self.panes:
+            assert pane.captions
+            ports = viewports(pane.box, aspects)
+            for stage, port in zip(pane.stages, ports, strict=False):
+                _aim(stage.renderer, port)
+                self._place(stage.renderer, port.box)
+            self._place(pane.captions.renderer, QRectF(pane.box))
+            captions = self._captions(pane, pane.box, ports)
+            show_captions(self, pane.captions, captions, pane.box.height())
 
-    def _seen(self, pane: CortexPane) -> str:
-        """Which hemisphere faces the viewer, and the surface that is really drawn."""
-        side = self._sides[0] if len(self._sides) == 1 else self.camera.near_side
-        which = "Both hemispheres" if side is None else f"{('Left', 'Right')[side]} hemisphere"
-        lacking = any(each.sheet.available(self.surface) != self.surface for each in pane.spreads)
-        return f"{which}; there is no {self.surface} surface" if lacking else which
+    def _use(self, renderers: list[Any]) -> None:
+        window = self.plotter.render_window
+        window.SetNumberOfLayers(2)
+        for each in self._renderers:
+            if each not in renderers:
+                window.RemoveRenderer(each)
+        for each in renderers:
+            if each not in self._renderers:
+                window.AddRenderer(each)
+        self._renderers = renderers
 
-    def _aim(self, pane: CortexPane) -> None:
-        box, width, height = pane.box.toRectF(), self.width(), self.height()
-        pane.renderer.SetViewport(
+    def _place(self, renderer: Any, box: QRectF) -> None:
+        width, height = self.width(), self.height()
+        renderer.SetViewport(
             box.left() / width,
             1 - box.bottom() / height,
             box.right() / width,
             1 - box.top() / height,
         )
-        camera, centre, axes = pane.renderer.GetActiveCamera(), self.camera.centre, self.camera.axes
-        camera.ParallelProjectionOn()
-        camera.SetFocalPoint(*centre)
-        camera.SetPosition(*centre + _DISTANCE * axes[2])
-        camera.SetViewUp(*axes[1])
-        camera.SetParallelScale(box.height() / 2 / self.pixels_per_mm)
-        camera.SetClippingRange(_DISTANCE - 700, _DISTANCE + 400)
+
+    def _captions(self, pane: CortexPane, box: QRect, ports: list[Viewport]) -> dict[str, Caption]:
+        return captions_of(self, pane, box, ports, self.caption, self._seen(pane, ports[0].aspect))
+
+    def _seen(self, pane: CortexPane, aspect: Aspect) -> str:
+        """Which hemisphere faces the viewer, and the surface that is really drawn."""
+        side = aspect.sides[0] if len(aspect.sides) == 1 else aspect.camera.near_side
+        which = "Both hemispheres" if side is None else f"{('Left', 'Right')[side]} hemisphere"
+        if any(each.sheet.available(self.surface) != self.surface for each in pane.spreads):
+            lack = f"there is no {self.surface} surface"
+            return lack.capitalize() if aspect.title else f"{which}; {lack}"
+        return "" if aspect.title else which
+
+    def _colouring(self) -> Colouring | None:
+        shown = [pane for pane in self.panes if pane.values is not None]
+        return Colouring.shared_by([pane.scale.colouring(pane.unit) for pane in shown])
+
+    def draw_figure(self, painter: QPainter) -> None:
+        boxes = pane_boxes(painter.window().size(), len(self.panes), self._aspects)
+        for pane, box in zip(self.panes, boxes, strict=True):
+            ports = viewports(box, self._aspects)
+            for stage, port in zip(pane.stages, ports, strict=False):
+                half_height = _aim(stage.renderer, port)
+                photograph(painter, self.plotter, stage.renderer, port.box, half_height)
+            print_captions(painter, self, self._captions(pane, box, ports), box.topLeft())
 
     def release(self) -> None:
         if self.plotter is not None:
             self.plotter.makeCurrent()
-            for pane in self._drawn:
-                self.plotter.render_window.RemoveRenderer(pane.renderer)
-        self._drawn = []
+            self._use([])
         super().release()
+
+
+def _aim(renderer: Any, port: Viewport) -> float:
+    """Point the renderer's camera, and return half the height that it sees, in mm."""
+    camera, own = renderer.GetActiveCamera(), port.aspect.camera
+    camera.ParallelProjectionOn()
+    camera.SetFocalPoint(*own.centre)
+    camera.SetPosition(*own.centre + _DISTANCE * own.axes[2])
+    camera.SetViewUp(*own.axes[1])
+    camera.SetParallelScale(half_height := port.box.height() / 2 / port.pixels_per_mm)
+    camera.SetClippingRange(_DISTANCE - 700, _DISTANCE + 400)
+    return half_height

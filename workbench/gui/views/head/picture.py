@@ -11,6 +11,8 @@ from PySide6.QtGui import QColor
 from workbench.core.anatomy.appearance import STRUCTURES, unsure_vertices
 from workbench.core.data import Anatomy, Array, SourceMap, Structure, Surface, Volume
 from workbench.core.running.memory import record_cache
+from workbench.gui.views.colours import range_key
+from workbench.gui.views.export.figure import Key
 
 OUTLINES = {
     "scalp": "#f2b880",
@@ -127,6 +129,11 @@ class HeadPicture:
     @cached_property
     def overlay_top(self) -> float:
         return float(np.nanmax(self.overlay.values)) or 1.0 if self.overlay else 1.0
+
+    def key(self) -> Key | None:
+        """Return the overlay's colour bar, for a figure."""
+        overlay = self.overlay
+        return overlay and range_key(overlay.title, 0, self.overlay_top, overlay.unit)
 
     def overlay_at(self, xyz: Array) -> Array:
         """The nearest source's value at positions (..., 3), from 0 to 1; NaN far from any."""

@@ -15,8 +15,10 @@ from workbench.core.data.symbols import edge_for, outline_of
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.export import HEAD_POINT, Numbers
+from workbench.gui.views.export.paper import paper_in_hand
 from workbench.gui.views.head.picture import CORTEX, HeadPicture, Marker, grey
 from workbench.gui.views.scene import Scene, mesh_of
+from workbench.gui.views.shading import shade_greys_only
 
 LAYERS = ("Scalp", "Inner skull", "Brain", "Cortex", "Helmet", "Points", "Cut planes")
 _BRAIN = "#c9b3b3"
@@ -36,6 +38,8 @@ class HeadScene(Scene):
         self.contrast = 0.5, 1.0
         self._pressed_at = (0, 0)
         self._pickable: list[Any] = []
+        self.exporter.key = lambda: self.head and self.head.key()
+        self.exporter.height_for = lambda width: 0.95 * width
 
     def show_head(self, head: HeadPicture, point: Array, layers: set[str]) -> None:
         if self.head is None or not np.array_equal(head.bounds, self.head.bounds):
@@ -79,7 +83,7 @@ class HeadScene(Scene):
         self.part(
             "cuts", cut and (anatomy, self.point.tolist(), self.contrast), lambda: self._cuts(head)
         )
-        self.part("cursor", (self.point.tolist(), theme.name), self._cursor)
+        self.part("cursor", not paper_in_hand() and (self.point.tolist(), theme.name), self._cursor)
 
     def _surfaces(self, head: HeadPicture, cut: bool) -> list[Any]:
         anatomy, layers, actors = head.anatomy, self.layers, []
@@ -121,7 +125,8 @@ class HeadScene(Scene):
             return self.add_surface(surface, colour, opacity if is_clear else 1.0)
         values = head.overlay_at(sides[0].white.xyz)
         colours = np.where(np.isfinite(values)[:, None], sequential(values), 200).astype(np.uint8)
-        return self.add_surface(surface, colours[:, :3])
+        shade_greys_only(actor := self.add_surface(surface, colours[:, :3]), has_rim=True)
+        return actor
 
     def _helmet(self, head: HeadPicture) -> list[Any]:
         assert head.helmet

@@ -13,12 +13,15 @@ from workbench.core.data.symbols import edge_for
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, write
 from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import T1_TITLE, Numbers
+from workbench.gui.views.export.figure import Key
+from workbench.gui.views.export.paper import Colouring, paper_in_hand
 from workbench.gui.views.head.picture import CORTEX, HeadPicture, Marker, grey
 from workbench.gui.views.head.slice_activity import SliceActivity
 from workbench.gui.views.head.tags import dot_box, free_place
 from workbench.gui.views.symbols import draw_symbol
 
 _PIXELS, _TINT, _NARROW = 280, 0.3, 150
+_PRINTED_PIXELS = 1000
 _SECOND, _GLOW = np.array([40, 255, 90]), 0.85
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH, _SCATTER_REACH = 0.004, 0.006, 0.01
@@ -66,6 +69,14 @@ class SliceView(Canvas):
         self._dragged_from: QPointF | None = None
         self.tags: list[tuple[str, QRectF]] = []
         self.setMinimumSize(130, 130)
+        self.exporter.key, self.exporter.colouring = self._key, self._colouring
+        self.exporter.height_for = lambda width: width
+
+    def _key(self) -> Key | None:
+        return self.activity.key() if self.activity else self.head and self.head.key()
+
+    def _colouring(self) -> Colouring | None:
+        return self.activity.scale.colouring(self.activity.unit) if self.activity else None
 
     def show_head(self, head: HeadPicture, point: Array) -> None:
         self.head, self.point = head, point
@@ -109,7 +120,10 @@ class SliceView(Canvas):
         return self._plane.positions(self.point, middle + offsets)
 
     def _grid(self) -> Array:
-        step = max(max(self.width(), self.height()) / _PIXELS, 1 / self.devicePixelRatioF())
+        longer = max(self.width(), self.height())
+        step = max(longer / _PIXELS, 1 / self.devicePixelRatioF())
+        if paper := paper_in_hand():
+            step = longer / min(paper.width / 25.4 * paper.dpi, _PRINTED_PIXELS)
         x, y = (
             (np.arange(count := round(side / step)) + 0.5) * side / count
             for side in (self.width(), self.height())
@@ -144,12 +158,12 @@ class SliceView(Canvas):
     def _draw_activity(self, painter: QPainter, head: HeadPicture, activity: SliceActivity) -> None:
         """Only the colours are looked up anew while the slice stays where it is."""
         corners = self.positions(np.array([[0, 0], [self.width(), self.height()]])).tolist()
-        state = activity.sources, corners, self.size()
+        state = activity.sources, corners, self.size(), paper_in_hand()
         if not self._rows or self._rows[0] != state:
             self._rows = state, rows_at(activity.sources, self._grid(), self.axis)
         colours = activity.colours.copy()
         clear = colours[:-1, 3] == 0
-        colours[:-1, 3] = np.where(clear, 0, _ACTIVITY_ALPHA)
+        colours[:-1, 3] = np.where(clear, 0, 255 if paper_in_hand() else _ACTIVITY_ALPHA)
         if not head.anatomy.t1:  # The silent sources give the brain its shape.
             colours[:-1][clear] = _SILENT
         painter.drawImage(QRectF(self.rect()), picture(colours.take(self._rows[1], axis=0)))
@@ -168,6 +182,7 @@ class SliceView(Canvas):
             head.bounds.tolist(),
             level,
             self.size(),
+            paper_in_hand(),
         )
         state = key, self.radiological, self.level, self.contrast_window, self._zoom
         if not self._cut or self._cut[0] != state:
@@ -178,7 +193,7 @@ class SliceView(Canvas):
         )
         painter.drawImage(QRectF(self.rect()), self._cut[1])
         if self.activity:
-            self._draw_activity(painter, head, self.activity)
+            self._draw_activity(painter, head, self.activity.printed() if vector else self.activity)
         for colour, segments in self._cut[2]:
             _draw_outline(painter, self.pixels(segments), colour)
         near = np.abs(head.dots[:, self.axis] - level) < _DOT_REACH
@@ -188,7 +203,8 @@ class SliceView(Canvas):
         ):
             painter.setBrush(QColor(*colour))
             painter.drawEllipse(QPointF(*xy), 3, 3)
-        self._draw_crosshair(painter)
+        if not vector:
+            self._draw_crosshair(painter)
         if trail := [marker for marker in head.markers if marker.is_trail]:
             points = self.pixels(np.array([marker.position for marker in trail]))
             painter.strokePath(polylines(*points.T), pen(trail[0].colour))

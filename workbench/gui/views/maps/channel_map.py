@@ -15,9 +15,10 @@ from workbench.core.data.modalities import modality_of
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, write
-from workbench.gui.views.colours import diverging, picture, sequential
+from workbench.gui.views.colours import picture
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.maps.painting import INK, SMOOTH, UNCOVERED
+from workbench.gui.views.time_frequency.scale import PlaneScale
 
 _CAPTION, _AXES, _BAR, _SIDE = 38, 22, 40, 20
 
@@ -37,7 +38,7 @@ class ChannelMap(Canvas):
         super().__init__(name)
         self.names: Sequence[str] = ()
         self.values = np.zeros(0)
-        self.caption, self.unit, self.limits = "", "", (0.0, 1.0)
+        self.caption, self.unit, self.scale = "", "", PlaneScale(0, 1)
         self.chosen: int | None = None
         self.axis = ""
         self._by_axis: dict[str, Array] = {}
@@ -46,6 +47,13 @@ class ChannelMap(Canvas):
         self._places, self._shown = np.zeros((0, 2)), np.zeros(0, int)
         self._marked, self._image = np.zeros((0, 2)), QImage()
         self.setMinimumSize(220, 220)
+        self.exporter.colouring = lambda: self.scale.colouring(self.unit)
+        self.exporter.height_for = lambda width: width + 20
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The values at the ends of the colour bar."""
+        return self.scale.low, self.scale.high
 
     def show_values(
         self,
@@ -58,11 +66,12 @@ class ChannelMap(Canvas):
         signed_limit: float | None = None,
         marked: Array | None = None,
         ranks: Array | None = None,
+        scale: PlaneScale | None = None,
     ) -> None:
         """Show `values` on the helmet.
 
         `values`, the mask `marked` and `ranks` go with the channels `rows`. Colours run from 0 to
-        the largest value, or between ± `signed_limit`.
+        the largest value, or between ± `signed_limit`, or as a `scale` has them.
         """
         is_eeg = modality_of(sensors, rows) == "eeg"
         if not self._helmet or (self._helmet.sensors, self._helmet.is_eeg) != (sensors, is_eeg):
@@ -82,7 +91,7 @@ class ChannelMap(Canvas):
         self._by_axis = self._by_axis or {"": usable}
         self._is_marked = np.zeros(len(rows), bool) if marked is None else marked
         top = signed_limit or float(values[usable].max()) or 1.0
-        self.limits = -top if signed_limit else 0.0, top
+        self.scale = scale or PlaneScale(-top if signed_limit else 0.0, top, bool(signed_limit))
         self._show_axis(self.axis if self.axis in self._by_axis else next(iter(self._by_axis)))
 
     def _show_axis(self, axis: str) -> None:
@@ -111,13 +120,13 @@ class ChannelMap(Canvas):
         top = self._pixels(self._helmet.high)[1] - _CAPTION - _AXES + 2 if self._helmet else 0
         return {name: QRectF(lefts[k], top, widths[k], _AXES - 3) for k, name in enumerate(names)}
 
-    def _palette(self, shares: Array) -> Array:
-        return diverging(shares) if self.limits[0] < 0 else sequential(shares)
-
     def _colours(self, helmet: ChannelGrid) -> Array:
-        spread, cover = helmet.spread(self._places[self._shown], self.values[self._shown])
+        scale = self.scale.printed()
+        places = scale.places(self.values[self._shown])  # A fall spreads as far as a rise.
+        spread, cover = helmet.spread(self._places[self._shown], places)
+        even = PlaneScale(*scale.places([scale.low, scale.high]), scale.signed)
         share = cover[..., None]
-        colours = self._palette(spread / self.limits[1]) * share + np.array(UNCOVERED) * (1 - share)
+        colours = even.rgba(np.nan_to_num(spread)) * share + np.array(UNCOVERED) * (1 - share)
         return colours.round().astype(np.uint8)
 
     def _pixels(self, places: Array) -> Array:
@@ -132,18 +141,18 @@ class ChannelMap(Canvas):
         return QPointF(*self._pixels(self._places[place]))
 
     def draw(self, painter: QPainter, vector: bool) -> None:
-        """Paint the map. `vector` says that it goes to an SVG file."""
+        """Paint the map. `vector` says that it goes to a figure."""
         if not (self._helmet and len(self._shown)):
             return
         painter.setRenderHints(SMOOTH)
         outline = self._pixels(self._helmet.outline)
         box = QRectF(QPointF(*outline.min(axis=0)), QPointF(*outline.max(axis=0)))
-        painter.drawImage(box, self._image)
+        painter.drawImage(box, picture(self._colours(self._helmet)) if vector else self._image)
         outside = polylines(*outline.T)
         outside.addRect(box.adjusted(-2, -2, 2, 2))
         painter.fillPath(outside, theme.colour("base"))
         painter.strokePath(polylines(*outline.T), pen("muted"))
-        self._draw_sites(painter)
+        self._draw_sites(painter, None if vector else self.chosen)
         for axis, word in self.axis_boxes().items():
             if axis == self.axis:
                 painter.fillRect(word, theme.colour("accent", 0.2))
@@ -151,7 +160,7 @@ class ChannelMap(Canvas):
             write(painter, word.center().x(), word.center().y(), axis)
         self._draw_frame(painter, box)
 
-    def _draw_sites(self, painter: QPainter) -> None:
+    def _draw_sites(self, painter: QPainter, chosen: int | None) -> None:
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(INK if self.limits[0] < 0 else QColor(255, 255, 255, 150))
         for xy in self._pixels(self._places[self._shown]).tolist():
@@ -160,11 +169,11 @@ class ChannelMap(Canvas):
         painter.setBrush(QColor("white"))
         for xy in self._pixels(self._marked).tolist():
             painter.drawEllipse(QPointF(*xy), 2.8, 2.8)
-        if self.chosen is not None and self.chosen < len(self._places):
+        if chosen is not None and chosen < len(self._places):
             painter.setBrush(Qt.BrushStyle.NoBrush)
             for line in (pen(INK, 3.5), pen(QColor("white"), 1.5)):
                 painter.setPen(line)
-                painter.drawEllipse(self.point_of(self.chosen), 6.5, 6.5)
+                painter.drawEllipse(self.point_of(chosen), 6.5, 6.5)
 
     def _draw_frame(self, painter: QPainter, box: QRectF) -> None:
         middle, level = box.center().x(), box.center().y()
@@ -176,9 +185,9 @@ class ChannelMap(Canvas):
             )
         width = min(box.width() - 20, 240)
         bar = QRectF(middle - width / 2, box.bottom() + 10, width, 8)
-        shares = np.linspace(*self.limits, 128)[None] / self.limits[1]
-        painter.drawImage(bar, picture(self._palette(shares)))
-        low, high = (f"{float(f'{limit:.3g}'):g}".replace("-", "−") for limit in self.limits)
+        scale = self.scale.printed()
+        painter.drawImage(bar, scale.image(scale.ramp()[None]))
+        low, high = scale.label(scale.low), scale.label(scale.high)
         write(painter, bar.left(), bar.bottom() + 10, low, Align.AlignLeft)
         write(painter, bar.right(), bar.bottom() + 10, high, Align.AlignRight)
         write(painter, middle, bar.bottom() + 10, self.unit)

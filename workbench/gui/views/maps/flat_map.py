@@ -19,6 +19,7 @@ from workbench.gui.views.maps.painting import (
     SMOOTH,
     MapPainter,
     SensorMap,
+    colouring_of,
     draw_key,
     flat_values,
     key_height,
@@ -47,6 +48,8 @@ class FlatMap(LassoCanvas):
         self._framed: object = None
         self._placed: tuple[object, MapPainter] | None = None
         self.setMinimumSize(190, 150)
+        self.exporter.colouring = lambda: colouring_of(self.map, self.scale, self.gradient)
+        self.exporter.height_for = lambda width: width + 30
 
     def set_map(self, helmet_map: SensorMap) -> None:
         if helmet_map is not self.map:
@@ -95,7 +98,7 @@ class FlatMap(LassoCanvas):
             return
         placed = self._placement()
         painter.setRenderHints(SMOOTH)
-        placed.field(painter, self.values, self.scale, self.gradient)
+        placed.field(painter, self.values, self.scale.printed(), self.gradient)
         if vector:
             self._draw_frame(painter, placed)
         else:
@@ -117,7 +120,7 @@ class FlatMap(LassoCanvas):
     def _draw_captions(self, painter: QPainter, placed: MapPainter) -> None:
         (left, top), (right, bottom) = placed.outline.min(axis=0), placed.outline.max(axis=0)
         key = QRectF(0, bottom + 6, self.width(), key_height(placed.map))
-        draw_key(painter, key, self.scale, self.gradient, placed.map)
+        draw_key(painter, key, self.scale.printed(), self.gradient, placed.map)
         painter.setPen(pen("text"))
         write(painter, (left + right) / 2, top - _CAPTION + 11, self.caption)
 

@@ -15,13 +15,16 @@ from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.maps.painting import (
     SensorMap,
+    colouring_of,
     helmet_values,
+    key_of,
     map_colours,
     per_si,
     quantity,
     site_groups,
 )
 from workbench.gui.views.scene import Scene, mesh_of
+from workbench.gui.views.shading import shade_greys_only
 
 _ARROW_MM = 52.0
 _INK = "#20252c"
@@ -46,6 +49,9 @@ class HelmetView(Scene):
         self.scalp: ScalpMap | ScalpVoltages | None = None
         self.gradient = False
         self._sample = np.zeros(0)
+        self.exporter.colouring = lambda: colouring_of(self.map, self.scale, self.gradient)
+        self.exporter.key = lambda: self.map and key_of(self.map, self.scale, self.gradient)
+        self.exporter.height_for = lambda width: 0.9 * width
 
     def show_field(
         self, helmet_map: SensorMap, sample: Array, scale: FieldScale, selected: Array | None
@@ -82,8 +88,9 @@ class HelmetView(Scene):
         self.part("head", head and head.xyz.tobytes(), self._build_head)
         points = None if self.head else self.points
         self.part("points", points is not None and points.tobytes(), self._build_points)
-        if self.is_new("scale", (painted, self.scale, self.gradient)):
-            self._set_levels()
+        scale = self.scale.printed()
+        if self.is_new("scale", (painted, scale, self.gradient)):
+            self._set_levels(scale)
         chosen = None if self._selected is None else self._selected.tolist()
         self.part("sites", (painted, chosen), lambda: self._build_sites(helmet_map))
         arrows = [
@@ -95,9 +102,7 @@ class HelmetView(Scene):
             lambda: self._build_arrows(helmet_map),
         )
         self._raised["field"][:] = values = self.values
-        self._mesh["colours"][:] = map_colours(values, self.scale, self.gradient, self._coverage)[
-            :, :3
-        ]
+        self._mesh["colours"][:] = map_colours(values, scale, self.gradient, self._coverage)[:, :3]
 
     def _build_points(self) -> list[Any]:
         assert self.points is not None
@@ -120,9 +125,10 @@ class HelmetView(Scene):
         self._raised["field"] = np.zeros(len(surface.xyz))
         self._mesh["colours"] = np.zeros((len(surface.xyz), 3), np.uint8)
         self._actor = self.plotter.add_mesh(
-            self._mesh, scalars="colours", rgb=True, ambient=0.45, diffuse=0.6, reset_camera=False
+            self._mesh, scalars="colours", rgb=True, reset_camera=False
         )
         self._actor.prop.interpolation = "gouraud"
+        shade_greys_only(self._actor, has_rim=True)
         self._contours, actors = [vtkContourFilter(), vtkContourFilter()], [self._actor]
         for contour, colour, width in zip(
             self._contours, ["#555c66", _INK], [1.0, 2.5], strict=True
@@ -148,8 +154,8 @@ class HelmetView(Scene):
         self.plotter.add_actor(actor, reset_camera=False)
         return actor
 
-    def _set_levels(self) -> None:
-        levels = self.scale.levels[self.scale.levels != 0]
+    def _set_levels(self, scale: FieldScale) -> None:
+        levels = scale.levels[scale.levels != 0]
         self._contours[0].SetNumberOfContours(len(levels))
         for number, level in enumerate(levels):
             self._contours[0].SetValue(number, level)

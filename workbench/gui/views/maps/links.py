@@ -12,6 +12,7 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, small_font, write
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import paper_in_hand
 from workbench.gui.views.time_frequency.scale import PlaneScale
 
 _MOST_NAMED, _MOST_LINES, _REACH = 8, 28, 7
@@ -50,6 +51,8 @@ class Links(Canvas):
         self.significant: Array = np.zeros(0, bool)
         self.scale, self.title, self.unit, self.pair = PlaneScale(0, 1), "", "", 0
         self.setMinimumSize(190, 190)
+        self.exporter.colouring = lambda: self.scale.colouring(self.unit)
+        self.exporter.height_for = lambda width: width + 28
 
     def set_signals(self, names: Sequence[str], places: Array, pairs: Array) -> None:
         """`places` (k, 2) are on a head of radius 1, x to the right and y forward."""
@@ -81,6 +84,8 @@ class Links(Canvas):
         order = np.lexsort((np.abs(self.values), self.significant))
         if len(order) > _MOST_LINES:
             order = order[self.significant[order]][-_MOST_LINES:]
+        if paper_in_hand():  # A figure has no chosen link.
+            return order
         return np.r_[order[order != self.pair], self.pair]
 
     def draw(self, painter: QPainter, vector: bool) -> None:
@@ -89,27 +94,27 @@ class Links(Canvas):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self._draw_head(painter)
         points = [QPointF(*xy) for xy in self.points().tolist()]
-        colours = [QColor(*each) for each in self.scale.rgba(self.values).tolist()]
+        colours = [QColor(*each) for each in self.scale.printed().rgba(self.values).tolist()]
         many = len(points) > 40
         for row in self.lines().tolist():
             line, solid = QLineF(*(points[each] for each in self.pairs[row])), self.significant[row]
             width = (1.4 if many else 3.0) if solid else 1.2
-            if solid or row == self.pair:
-                marked = row == self.pair
+            marked = row == self.pair and not vector
+            if solid or marked:
                 painter.setPen(pen("cursor" if marked else "faint", width + 1 + 2 * marked))
                 painter.drawLine(line)
             painter.setPen(pen(colours[row], width, dashed=not solid))
             painter.drawLine(line)
         own = dict(zip(self.pairs[:, 1].tolist(), colours, strict=True)) if self._has_seed else {}
         size = float(np.clip(self._head()[1] * (0.031 if many else 0.05), 2, 6))
-        ends = self.pairs[self.pair].tolist()
+        ends = [] if vector else self.pairs[self.pair].tolist()
         for signal in [*range(len(points)), *ends]:
             painter.setPen(pen("cursor", 1.8) if signal in ends else pen("faint", 0.6))
             painter.setBrush(own.get(signal, theme.colour("text")))
             painter.drawEllipse(points[signal], *[size + (signal in ends)] * 2)
-        self._draw_names(
-            painter, points, [*ends, *range(len(points) * (len(points) <= _MOST_NAMED))]
-        )
+        seed = [int(self.pairs[0, 0])] * self._has_seed
+        few = range(len(points) * (len(points) <= _MOST_NAMED))
+        self._draw_names(painter, points, [*ends, *few, *seed])
 
     def _draw_head(self, painter: QPainter) -> None:
         centre, radius = self._head()
@@ -121,7 +126,7 @@ class Links(Canvas):
         )
         width = float(np.clip(self.width() - 100 - metrics.horizontalAdvance(self.unit), 40, 140))
         left = x - (width + metrics.horizontalAdvance(self.unit)) / 2
-        self.scale.draw_level(painter, QRectF(left, y + radius + 18, width, 8), self.unit)
+        self.scale.printed().draw_level(painter, QRectF(left, y + radius + 18, width, 8), self.unit)
         painter.setPen(pen("text"))
         write(painter, x, 11, self.title)
         painter.setFont(small_font(self, bold=True))

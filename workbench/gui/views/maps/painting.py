@@ -1,7 +1,6 @@
 """Painting a flat map, for the views and the movie alike. Safe on any thread."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import contourpy
 import numpy as np
@@ -14,7 +13,9 @@ from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import pen, polylines, write
-from workbench.gui.views.colours import FieldScale, diverging, draw_field_bar, picture, sequential
+from workbench.gui.views.colours import FieldScale, draw_field_bar, picture, sequential, shades
+from workbench.gui.views.export.figure import Key
+from workbench.gui.views.export.paper import Colouring
 
 INK = QColor("#20252c")
 UNCOVERED = (200, 200, 200, 255)
@@ -60,16 +61,11 @@ def helmet_values(helmet_map: SensorMap, data: Array, gradient: bool) -> Array:
     return helmet_map.on_helmet(data) * 1e15
 
 
-@cache
-def _shades(gradient: bool) -> Array:
-    shares = np.linspace(-1, 1, _SHADES)
-    return sequential(shares) if gradient else diverging(shares)
-
-
 def map_colours(values: Array, scale: FieldScale, gradient: bool, coverage: Array | None) -> Array:
     """RGBA bytes (..., 4), which fade to grey as `coverage` falls from 1 to 0."""
-    shade = ((np.nan_to_num(values) / scale.limit + 1) * (_SHADES // 2) + 0.5).clip(0, _SHADES - 1)
-    colours = _shades(gradient).take(shade.astype(int), axis=0)
+    shares = np.nan_to_num(values) / scale.limit
+    shade = ((shares if gradient else (shares + 1) / 2) * (_SHADES - 1) + 0.5).clip(0, _SHADES - 1)
+    colours = shades(_SHADES, not gradient).take(shade.astype(int), axis=0)
     if coverage is None:
         return colours
     share = coverage[..., None]
@@ -157,6 +153,20 @@ class MapPainter:
         write(painter, left - 9, (top + bottom) / 2, side_letters(self.map.sensors)[0])
         write(painter, right + 9, (top + bottom) / 2, side_letters(self.map.sensors)[1])
         painter.restore()
+
+
+def colouring_of(mapping: SensorMap | None, scale: FieldScale, gradient: bool) -> Colouring:
+    """A map's scale, as the dialog for figures offers it."""
+    unit = "µV" if isinstance(mapping, VoltageMap) else "fT/cm" if gradient else "fT"
+    return scale.colouring(unit, is_diverging=not gradient)
+
+
+def key_of(mapping: SensorMap, scale: FieldScale, gradient: bool) -> Key:
+    """The colour bar for the figure of a view that has none of its own."""
+    return Key(
+        key_height(mapping),
+        lambda painter, box: draw_key(painter, box, scale.printed(), gradient, mapping),
+    )
 
 
 def key_height(mapping: SensorMap) -> int:

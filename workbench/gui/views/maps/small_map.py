@@ -30,5 +30,5 @@ class SmallMap(FlatMap):
         bar = QRectF(middle - 44, bottom + 6, 36, 6)
         painter.drawImage(bar, picture(diverging(np.linspace(-1, 1, 64)[None])))
         painter.setPen(pen("muted"))
-        text = f"±{self.scale.limit:g} {unit}"
+        text = f"±{self.scale.printed().limit:g} {unit}"
         write(painter, bar.right() + 4, bar.center().y(), text, Align.AlignLeft)

@@ -10,7 +10,15 @@ from workbench.core.data import Array, Evoked
 from workbench.gui.views.canvas import Canvas, Layer, pen, round_step, write
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.maps.painting import SMOOTH, MapPainter, SensorMap, flat_values, quantity
+from workbench.gui.views.maps.painting import (
+    SMOOTH,
+    MapPainter,
+    SensorMap,
+    colouring_of,
+    flat_values,
+    key_of,
+    quantity,
+)
 
 _HEIGHT, _CAPTION, _CELL = 88, 18, 66
 
@@ -23,6 +31,10 @@ class MapSeries:
     evoked: Evoked
     scale: FieldScale
     gradient: bool
+
+    @property
+    def looks(self) -> tuple[SensorMap, FieldScale, bool]:
+        return self.map, self.scale, self.gradient
 
     def values(self, sample: int) -> Array:
         return flat_values(self.map, self.evoked.data[:, sample], self.gradient)
@@ -40,6 +52,8 @@ class MapStrip(Canvas):
         self._maps = Layer(self)
         self.setFixedHeight(_HEIGHT)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.exporter.colouring = lambda: self.series and colouring_of(*self.series.looks)
+        self.exporter.key = lambda: self.series and key_of(*self.series.looks)
 
     def set_time(self, time: float) -> None:
         self._time = time
@@ -70,6 +84,8 @@ class MapStrip(Canvas):
             return
         samples = self.samples
         self._maps.paint(painter, (series, samples), self._draw_maps, vector)
+        if vector:
+            return
         times = series.evoked.times[samples]
         place = int(np.abs(times - self._time).argmin())
         if abs(times[place] - self._time) <= np.diff(times).max(initial=0) / 2 + 1e-9:
@@ -85,7 +101,9 @@ class MapStrip(Canvas):
         for place, sample in enumerate(self.samples):
             cell = self.cell(place)
             placed = MapPainter(series.map, cell.adjusted(4, 4, -4, -_CAPTION))
-            placed.field(painter, series.values(sample), series.scale, series.gradient, fine=False)
+            placed.field(
+                painter, series.values(sample), series.scale.printed(), series.gradient, fine=False
+            )
             placed.edge(painter)
             painter.setPen(pen("text"))
             time = round(series.evoked.times[sample] * 1e3, int(series.evoked.sfreq > 2e3))

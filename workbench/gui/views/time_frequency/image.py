@@ -2,7 +2,7 @@
 
 import numpy as np
 from PySide6.QtCore import QLineF, QMarginsF, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter
+from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPainterPath
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array
@@ -43,10 +43,12 @@ class TimeFrequencyImage(Canvas):
         self.significant: Array | None = None
         self.time, self.frequency = 0.0, 0.0
         self.box: Box | None = None
-        self._image, self._layer, self._shown = QImage(), Layer(self), object()
+        self._layer, self._shown = Layer(self), object()
         self._pressed: QPointF | None = None
         self._dragged: Box | None = None
         self.setMinimumSize(230, 140)
+        self.exporter.colouring = lambda: self.scale.colouring(self.unit)
+        self.exporter.height_for = lambda width: 0.62 * width
 
     def show_plane(
         self,
@@ -77,8 +79,8 @@ class TimeFrequencyImage(Canvas):
             self.scale = PlaneScale(limits[0], limits[1], signed, (limits[0] + limits[1]) / 2)
         else:
             trusted = values[self.clear] if self.clear.any() else values
-            self.scale = PlaneScale.covering(trusted, signed)
-        self._image, self._shown = self.scale.image(values), object()
+            self.scale = PlaneScale.covering(trusted, signed, unit=unit)
+        self._shown = object()
         self.say("")
 
     def set_cursor(self, time: float, frequency: float) -> None:
@@ -124,17 +126,17 @@ class TimeFrequencyImage(Canvas):
         painter.setPen(pen("cursor"))
         painter.drawLine(QLineF(at.x(), frame.top(), at.x(), frame.bottom()))
         painter.drawLine(QLineF(frame.left(), at.y(), frame.right(), at.y()))
-        if box := self._dragged or self.box:
+        if not vector and (box := self._dragged or self.box):
             left, right = (_nearest(self.times, each) for each in box[:2])
             low, high = (_nearest(self.frequencies, each) for each in box[2:])
             x, y = self._x(np.array([left, right + 1])), self._y(np.array([high + 1, low]))
             for line in (pen(_HALO, 3), pen(_INK, 1.2, dashed=True)):
                 painter.setPen(line)
                 painter.drawRect(QRectF(QPointF(x[0], y[0]), QPointF(x[1], y[1])))
-        self._draw_heading(painter)
+        self._draw_heading(painter, "" if vector else self.reading(*self.cell))
 
-    def _draw_heading(self, painter: QPainter) -> None:
-        metrics, left, reading = painter.fontMetrics(), self.frame.left(), self.reading(*self.cell)
+    def _draw_heading(self, painter: QPainter, reading: str) -> None:
+        metrics, left = painter.fontMetrics(), self.frame.left()
         right = self.width() - max(metrics.horizontalAdvance(self.unit) + 18, 62)
         title = metrics.elidedText(self.title, Qt.TextElideMode.ElideRight, int(right - left))
         painter.setPen(pen("text"))
@@ -146,14 +148,14 @@ class TimeFrequencyImage(Canvas):
             write(painter, right, 11, reading, Align.AlignRight)
 
     def _draw_plane(self, painter: QPainter) -> None:
-        frame = self.frame
-        painter.drawImage(frame, self._image)
+        frame, scale = self.frame, self.scale.printed()
+        painter.drawImage(frame, scale.image(self.values))
         self._draw_edge_zone(painter)
         if self.significant is not None:
             outline = polylines(*self._outline(self.significant))
             painter.strokePath(outline, pen(_HALO, 3))
             painter.strokePath(outline, pen(_INK, 1.2))
-        self.scale.draw_upright(painter, QRectF(self.width() - 55, frame.top(), 8, frame.height()))
+        scale.draw_upright(painter, QRectF(self.width() - 55, frame.top(), 8, frame.height()))
         painter.setPen(pen("muted"))
         for tick in ticks(self.times[0] * 1e3, self.times[-1] * 1e3, frame.width() / 50):
             x = self.point_of(tick / 1e3, 0).x()
@@ -182,17 +184,19 @@ class TimeFrequencyImage(Canvas):
 
     def _draw_edge_zone(self, painter: QPainter) -> None:
         """Lines cut to each row's zone, since SVG readers differ on patterns and clipping."""
-        frame, lines = self.frame, []
+        frame, lines, veil = self.frame, [], QPainterPath()
         widths = (~self.clear).sum(axis=1) / 2 * frame.width() / len(self.times)
         for row in np.flatnonzero(widths).tolist():
             top, bottom, width = float(self._y(row + 1)), float(self._y(row)), float(widths[row])
             for left in (frame.left(), frame.right() - width):
-                painter.fillRect(QRectF(left, top, width, bottom - top), theme.colour("base", 0.4))
+                veil.addRect(QRectF(left, top, width, bottom - top))
                 for total in np.arange((left + top) // _HATCH, (left + width + bottom) / _HATCH):
                     total *= _HATCH
                     start, stop = max(left, total - bottom), min(left + width, total - top)
                     if start < stop:
                         lines.append(QLineF(start, total - start, stop, total - stop))
+        veil.setFillRule(Qt.FillRule.WindingFill)
+        painter.fillPath(veil, theme.colour("base", 0.4))
         painter.save()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(pen(theme.colour("text", 0.35)))

@@ -13,6 +13,7 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, small_font, write
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import Colouring
 from workbench.gui.views.time_frequency.scale import PlaneScale
 
 _MARGIN, _FOOT, _NAME = 16, 22, 15
@@ -52,6 +53,11 @@ class TimeFrequencyTiles(Canvas):
         self._sensors: Sensors | None = None
         self._layer, self._shown = Layer(self), object()
         self.setMinimumSize(240, 200)
+        self.exporter.colouring = self._colouring
+
+    def _colouring(self) -> Colouring | None:
+        own = [each.scale.colouring(each.unit) for each in self.thumbnails.values()]
+        return Colouring.shared_by(own)
 
     def lay_out(self, shown: list[Tile], sensors: Sensors | None) -> None:
         """With `sensors`, the tiles' sites are those of `sites(sensors)`."""
@@ -116,7 +122,7 @@ class TimeFrequencyTiles(Canvas):
                 painter.setPen(pen("error"))
                 write(painter, box.center().x(), box.center().y(), "×")
             elif small := self.thumbnails.get(number):
-                painter.drawImage(box, small.scale.image(small.values, small.strong))
+                painter.drawImage(box, small.scale.printed().image(small.values, small.strong))
                 painter.setPen(pen("border"))
                 painter.drawRect(box)
             if not self._sensors and box.width() + 3 >= _LEAST_NAMED:
@@ -130,7 +136,7 @@ class TimeFrequencyTiles(Canvas):
             room, after = self.width() / len(keys), painter.fontMetrics().horizontalAdvance(unit)
             width = min(room - after - 96, 180)
             left = room * place + (room - width - after) / 2 - 8
-            scale.draw_level(painter, QRectF(left, self.height() - 15, width, 8), unit)
+            scale.printed().draw_level(painter, QRectF(left, self.height() - 15, width, 8), unit)
         if keys:
             (start, end), (low, high) = self._ends * 1e3, self.frequencies[[0, -1]]
             text = f"Each: {start:.0f} to {end:.0f} ms, {low:g} to {high:g} Hz".replace("-", "−")

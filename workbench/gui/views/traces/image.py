@@ -75,7 +75,7 @@ def trace_image(
 def draw_trace_lines(
     painter: QPainter, envelope: Envelope, place: TraceLayout, box: QRectF
 ) -> None:
-    """The same traces as lines, for SVG."""
+    """The same traces as lines, for a figure."""
     x = np.linspace(box.left(), box.right(), envelope.low.shape[1]).repeat(2)
     for row, extremes in enumerate(np.stack([envelope.low, envelope.high], axis=2)):
         values = np.where(np.isfinite(extremes), extremes, np.nan).ravel() - place.levels[row]

@@ -85,8 +85,9 @@ class TracePane(TraceView):
         painter.setPen(pen("muted"))
         write(painter, x - 5, 9, text, Align.AlignRight)
         painter.setFont(small_font(self, bold=True))
-        painter.setPen(pen("accent" if self.is_active else "text"))
-        write(painter, 5, 9, "▸ " * self.is_active + self.title, Align.AlignLeft)
+        is_marked = self.is_active and not vector
+        painter.setPen(pen("accent" if is_marked else "text"))
+        write(painter, 5, 9, "▸ " * is_marked + self.title, Align.AlignLeft)
 
     def _draw_cursor(self, painter: QPainter) -> None:
         """A line would hide the very peak that is to be judged, so a spike gets brackets."""

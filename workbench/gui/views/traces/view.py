@@ -59,6 +59,9 @@ class TraceView(Canvas):
         self._margins = Layer(self)
         self._caption_height = 0
         self.setMinimumSize(300, 160)
+        self.exporter.height_for = lambda width: np.clip(
+            13 * len(self.look.titles) + 70, 0.6 * width, 1.4 * width
+        )
 
     def show_page(self, page: TracePage, look: Look) -> None:
         old, self.page, self.look, self._image = self.look, page, look, None
@@ -139,7 +142,7 @@ class TraceView(Canvas):
         self._draw_events(painter)
         if self.spikes:
             draw_spike_flags(painter, self.spikes, self.limits, self.x_of, box)
-        if self.span:
+        if self.span and not vector:
             painter.fillRect(self._band(*self.span), theme.colour("accent", 0.14))
         self._draw_cursor(painter)
 

@@ -74,6 +74,7 @@ class Butterfly(Canvas):
         self._images: dict[tuple[int, float, float], QImage] = {}
         self._left, self._right = 50, 14
         self.setMinimumSize(220, 110)
+        self.exporter.height_for = lambda width: width * (0.22 + 0.28 * len(self.panes))
 
     def shrink(self) -> None:
         """Make do with narrow margins, to stand among small views."""
@@ -124,7 +125,7 @@ class Butterfly(Canvas):
         return box.bottom() - (np.asarray(values) - low) / (high - low) * box.height()
 
     def draw(self, painter: QPainter, vector: bool) -> None:
-        """Paint the panes. `vector` says that they go to an SVG file."""
+        """Paint the panes. `vector` says that they go to a figure."""
         if not self.panes:
             return
         for number, pane in enumerate(self.panes):
@@ -135,10 +136,10 @@ class Butterfly(Canvas):
         for tick in ticks(self._span[0] * 1e3, self._span[1] * 1e3, max(self.width() / 75, 4)):
             x = float(self.x_of(tick / 1e3))
             painter.drawLine(QPointF(x, bottom), QPointF(x, bottom + 4))
-            if abs(x - at) > 36:
+            if vector or abs(x - at) > 36:
                 write(painter, x, bottom + 13, f"{tick:g}")
         write(painter, 4, bottom + 13, "ms", Align.AlignLeft)
-        if self._left - 1 <= at <= self.width() - self._right + 1:
+        if not vector and self._left - 1 <= at <= self.width() - self._right + 1:
             painter.setPen(pen("cursor", 1.5))
             for box in map(self.box, range(len(self.panes))):  # Not through their titles.
                 painter.drawLine(QPointF(at, box.top()), QPointF(at, box.bottom()))

@@ -17,6 +17,7 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Layer, pen, polylines, round_step, small_font, write
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import paper_in_hand
 from workbench.gui.views.maps.lasso import LassoCanvas
 
 _MARGIN, _FOOT = 16, 20
@@ -49,6 +50,7 @@ class SensorLayout(LassoCanvas):
         self.enlarged: Array | None = None
         self._waveforms, self._shown = Layer(self), object()
         self.setMinimumSize(300, 260)
+        self.exporter.height_for = lambda width: width
 
     def show_overlays(
         self, sensors: Sensors, overlays: list[Overlay], rows: Array | None = None
@@ -116,6 +118,8 @@ class SensorLayout(LassoCanvas):
         if not self.sensors:
             return
         self._waveforms.paint(painter, (self._shown, self.gain), self._draw_waveforms, vector)
+        if vector:
+            return
         share = float(np.interp(self.time, self._span, [0, 1]))
         for site, box in enumerate(self._boxes()):
             if self.is_selected(site):
@@ -145,7 +149,9 @@ class SensorLayout(LassoCanvas):
             y = middle - height * (self.gain * _FILL * values / peaks).clip(
                 -2 * self.gain, 2 * self.gain
             )
-            painter.strokePath(polylines(x[good], y[good]), pen(overlay.colour))
+            painter.strokePath(
+                polylines(x[good], y[good]), pen(overlay.colour, 0.5 if paper_in_hand() else 1)
+            )
         painter.setPen(pen("error"))
         for x, y, wide, _ in cells[~good].tolist():
             write(painter, x + wide / 2, y, "×")

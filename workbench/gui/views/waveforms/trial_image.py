@@ -10,6 +10,7 @@ from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, round_step, ticks, write
 from workbench.gui.views.colours import diverging, picture
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import Colouring, chosen_limits
 
 _LEFT, _STRIP, _RIGHT, _TOP, _AXIS = 44, 14, 58, 22, 22
 _MOST_ROWS = 1000
@@ -27,7 +28,10 @@ class TrialImage(Canvas):
         self.title, self.times, self.values = "", np.arange(2.0), np.zeros((1, 2))
         self.rejected: Array = np.zeros(0, int)
         self.trial, self.time = 0, 0.0
-        self._image, self._limit = QImage(), 1.0
+        self._image, self._limit, self._rows = QImage(), 1.0, self.values
+        self.exporter.colouring = lambda: Colouring(
+            None, self._limit, "", True, ("", "Colours up to")
+        )
         self.setMinimumSize(240, 140)
         self.setToolTip(
             tooltip("Click a row to see that trial, and the strip on its left to reject it.")
@@ -47,7 +51,7 @@ class TrialImage(Canvas):
             / np.diff(starts, append=len(values))[:, None]
         )
         self._limit = round_step(float(np.percentile(np.abs(rows), 97)))
-        self._image = picture(diverging(rows / self._limit))
+        self._rows, self._image = rows, picture(diverging(rows / self._limit))
         self.say("")
 
     @property
@@ -65,9 +69,9 @@ class TrialImage(Canvas):
         return float(np.interp(time, self.times[[0, -1]], [self.box.left(), self.box.right()]))
 
     def draw(self, painter: QPainter, vector: bool) -> None:
-        """Paint the image. `vector` says that it goes to an SVG file."""
-        box = self.box
-        painter.drawImage(box, self._image)
+        """Paint the image. `vector` says that it goes to a figure."""
+        box, limit = self.box, (chosen_limits() or (0, self._limit))[1]
+        painter.drawImage(box, picture(diverging(self._rows / limit)) if vector else self._image)
         painter.fillRect(QRectF(_LEFT, _TOP, _STRIP - 2, box.height()), theme.colour("raised"))
         for trial in self.rejected.tolist():
             painter.fillRect(self.row_box(trial), theme.colour("error"))
@@ -80,9 +84,9 @@ class TrialImage(Canvas):
         painter.drawImage(bar, picture(diverging(np.linspace(1, -1, 128)[:, None])))
         painter.setPen(pen("muted"))
         for y, value in [
-            (bar.top() + 5, self._limit),
+            (bar.top() + 5, limit),
             (bar.center().y(), 0),
-            (bar.bottom() - 5, -self._limit),
+            (bar.bottom() - 5, -limit),
         ]:
             write(painter, bar.right() + 3, y, f"{value:g}", Align.AlignLeft)
         for tick in ticks(self.times[0] * 1e3, self.times[-1] * 1e3, box.width() / 60):

@@ -17,6 +17,7 @@ from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, polylines, ticks, write
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import paper_in_hand
 from workbench.gui.views.maps.painting import SMOOTH, MapPainter, SensorMap, flat_values
 
 _ROW, _AXIS, _LABELS, _MAP, _SCALE = 62, 34, 90, 86, 44
@@ -140,7 +141,7 @@ class ComponentRows(Canvas):
         for number in self.shown:
             cell, kind = self.cell(number), self.components.artefacts[number - 1]
             self._draw_map(painter, number, cell)
-            if number == self.current:
+            if number == self.current and not paper_in_hand():
                 painter.fillRect(cell, theme.colour("accent", 0.1))
             middle, share = cell.center().y(), self.components.variance[number - 1]
             painter.setPen(pen("warning" if kind else "text"))

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QStackedLayout, QWidget
 from workbench import api
 from workbench.core.anatomy.cortex.sheets import spreads_of
 from workbench.core.data import Covariance, Evoked, Forward, SourceMap
+from workbench.core.data.power_change import PERCENT, as_rises, is_change
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.feedback import collecting_warnings
@@ -214,7 +215,9 @@ class BoxCortex(QWidget):
         self.keep.setEnabled(True)
 
     def _show_on_cortex(self, asked: _Request, found: SourceMap) -> None:
-        sizes, is_first = np.abs(np.nan_to_num(found.values)), self.scene is None
+        values, is_first = np.nan_to_num(found.values), self.scene is None
+        changes = found.unit == PERCENT and is_change(values, PERCENT)
+        sizes = as_rises(values) if changes else np.abs(values)
         if self.scene is None:  # VTK is loaded only when it is needed.
             self.scene = CortexScene("Cortical map of the box", self._numbers)
             self.scene.picked.connect(self._picked)
@@ -223,8 +226,8 @@ class BoxCortex(QWidget):
         self.scene.set_panes([(found.sources, found.title)])
         self.scene.set_lesions(0, structures_in(self._desk, found.sources.anatomy))
         self.scene.set_caption("")
-        self.scene.set_marker(0, asked.seed)
-        scale = usual_scale(sizes, bool((found.values < 0).any()))
+        self.scene.set_marker(0, asked.seed, is_seed=True)
+        scale = usual_scale(sizes, bool((values < 0).any()), changes)
         self.scene.set_values(0, found.values, scale, found.unit)
         self.threshold.set_scale(scale, found.unit)
         self.threshold.set_values(found.values)

@@ -20,7 +20,6 @@ from workbench.gui.toolkit.widgets import Choice, action, column, holder, label,
 from workbench.gui.views.maps.channel_map import ChannelMap
 from workbench.gui.views.time_frequency.image import Box
 from workbench.gui.views.time_frequency.margins import ImageWithMargins
-from workbench.gui.views.time_frequency.scale import PlaneScale
 from workbench.gui.views.time_frequency.tiles import Thumbnail, Tile, TimeFrequencyTiles
 from workbench.study.graph import Item
 
@@ -231,11 +230,8 @@ class TimeFrequencyPage(Page):
 
         def show(means: Array) -> None:
             self._in_map, self._mapped, unit = state, tiles, planes.unit(like)
-            if planes.scale_for(means).neutral:  # The map's colours are centred on 0.
-                means, unit = 100 * (means - 1), "%"
-            scale = PlaneScale.covering(means, planes.scale_for(means).signed)
-            names, limit = [tile.name for tile in tiles], scale.high if scale.signed else None
-            self.map.show_values(sensors, rows, names, means, caption, unit, limit)
+            names, scale = [tile.name for tile in tiles], planes.scale_for(means)
+            self.map.show_values(sensors, rows, names, means, caption, unit, scale=scale)
 
         self._worker.replace(partial(planes.site_means, tiles, box), show, self.map.say)
 

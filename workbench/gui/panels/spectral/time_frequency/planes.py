@@ -8,6 +8,7 @@ import numpy as np
 from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import KINDS, MEG
 from workbench.core.data.layout import sites
+from workbench.core.data.power_change import RATIO
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.feedback import tracked
 from workbench.gui.views.time_frequency.image import Box
@@ -113,17 +114,9 @@ class TilePlanes:
 
     def scale_for(self, values: Array, percentile: float = 100) -> PlaneScale:
         result = self.result
-        is_ratio = result.is_relative(self.measure) and result.baseline_mode == "ratio"
-        signed = is_ratio or result.is_signed(self.measure)
-        scale = PlaneScale.covering(values, signed, float(is_ratio), percentile)
-        if (
-            signed
-            and result.is_relative(self.measure)
-            and result.baseline_mode in ("ratio", "percent")
-        ):
-            # Power cannot fall by more than all of it, so the key must not offer that.
-            return scale.down_to(0.0 if is_ratio else -100.0)
-        return scale
+        unit = result.unit_of(self.measure)
+        signed = unit == RATIO or result.is_signed(self.measure)
+        return PlaneScale.covering(values, signed, percentile, unit)
 
     def scales(self) -> dict[str, PlaneScale]:
         """One for each unit, over the thumbnails so far."""
@@ -135,9 +128,9 @@ class TilePlanes:
     def strongest(self) -> int:
         """The tile that departs most from no change, among those in the first one's unit."""
         unit = self.unit(self.tiles[self.good[0]])
-        neutral = self.scales()[unit].neutral
+        scale = self.scales()[unit]
         sizes = {
-            number: np.nansum((plane[self.strong[number]] - neutral) ** 2)
+            number: np.nansum(scale.places(plane[self.strong[number]].clip(scale.low)) ** 2)
             for number, plane in self.small.items()
             if self.unit(self.tiles[number]) == unit
         }

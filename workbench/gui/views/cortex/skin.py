@@ -1,0 +1,118 @@
+"""A hemisphere's mesh, and the colours on it."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from workbench.core.anatomy.cortex.sheets import Spread
+from workbench.core.anatomy.mesh.borders import cut_along_borders
+from workbench.core.data import Array
+from workbench.gui.views.cortex.colour_scale import ColourScale
+from workbench.gui.views.shading import shade_greys_only
+
+_TEXELS = 2047  # Odd, so that zero has a texel of its own.
+_GYRUS, _SULCUS = 205, 128
+
+
+class Skin:
+    """Its texture holds the colours: values across, gyrus to sulcus upwards.
+
+    So a time step rewrites one number a vertex, and thresholds run sharply through triangles.
+    `labels` (n,) are the vertices' parcels, while it shows some.
+    """
+
+    def __init__(self, spread: Spread) -> None:
+        self.spread = spread
+        self.labels: Array | None = None
+        self._mixing: Any = None
+        self.actor = actor_of(None)
+        shade_greys_only(self.actor)
+        self.actor.ForceOpaqueOn()
+        self._surface = "white"
+        self._scale: ColourScale | None = None
+        self._parcels: Array | None = None
+        self._cut(None)
+
+    def _cut(self, parcels: Array | None) -> None:
+        """Cut the mesh along the borders of `parcels`, so that no colour is blended across them."""
+        import pyvista
+
+        sheet, self._parcels, self.labels = self.spread.sheet, parcels, None
+        triangles, self._mixing = sheet.white.triangles, None
+        if parcels is not None:
+            self.labels, rows = self.spread.parcelled(parcels)
+            self._mixing, triangles, origins = cut_along_borders(triangles, self.labels)
+            self._rows = rows[origins]
+        xyz = self._mixed(sheet.shape(self._surface)[0])
+        self._mesh = pyvista.PolyData.from_regular_faces(xyz, triangles)
+        self._mesh.point_data.active_normals = self._mixed(sheet.shape(self._surface)[1])
+        places = np.column_stack([np.full(len(xyz), 0.5), self._mixed(sheet.depth)])
+        self._mesh.active_texture_coordinates = places.astype(np.float32)
+        self._places = np.asarray(self._mesh.active_texture_coordinates)
+        self.actor.GetMapper().SetInputData(self._mesh)
+
+    def _mixed(self, values: Array) -> Array:
+        """Return a copy of the sheet's `values` (n, ...) for the mesh's vertices."""
+        return np.array(values if self._mixing is None else self._mixing @ values, np.float32)
+
+    def shape(self, surface: str) -> None:
+        if surface != self._surface:
+            self._surface = surface
+            xyz, normals = map(self._mixed, self.spread.sheet.shape(surface))
+            self._mesh.points[:], self._mesh.point_data.active_normals = xyz, normals
+
+    def colour(
+        self, values: Array | None, scale: ColourScale, smoothing: int, parcels: Array | None
+    ) -> None:
+        """With `parcels` (sources,), nothing is smoothed."""
+        if parcels is not self._parcels:
+            self._cut(parcels)
+        if scale != self._scale:
+            self._scale = scale
+            self.actor.SetTexture(_texture(scale))
+        if values is None:
+            self._places[:, 0] = 0.5
+        else:
+            # Far beyond the scale, single precision would blur the threshold. A fall of 100% is
+            # infinitely far, and would flood its neighbours.
+            most = 1 if scale.is_change else 100
+            shares = np.nan_to_num(scale.places(values) / (2 * _span(scale))).clip(-most, most)
+            if parcels is None:
+                self._places[:, 0] = self.spread.matrix(smoothing) @ shares.astype(np.float32) + 0.5
+            else:
+                self._places[:, 0] = np.append(shares, 0)[self._rows] + 0.5
+        self._mesh.GetPointData().GetTCoords().Modified()
+
+
+def _span(scale: ColourScale) -> float:
+    """The texture runs from minus this to this, a little beyond the scale."""
+    return 1.01 * max(map(abs, scale.ends)) or 1.0
+
+
+@lru_cache(4)
+def _texels(scale: ColourScale) -> Array:
+    places = (np.arange(_TEXELS) - _TEXELS // 2) * 2 * _span(scale) / _TEXELS
+    rgba = scale.rgba(scale.values_at(places))
+    depth = np.linspace(2.5, -1.5, 128).clip(0, 1)[:, None, None]  # Images run from the top down.
+    grey = (_GYRUS + (_SULCUS - _GYRUS) * depth).astype(np.uint8)
+    return np.where(rgba[:, 3:] > 0, rgba[:, :3], grey)
+
+
+def _texture(scale: ColourScale) -> Any:
+    import pyvista
+
+    texture = pyvista.Texture(_texels(scale))
+    texture.SetWrap(texture.ClampToEdge)
+    texture.InterpolateOff()
+    return texture
+
+
+def actor_of(mesh: Any) -> Any:
+    from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper
+
+    mapper, actor = vtkPolyDataMapper(), vtkActor()
+    mapper.SetInputData(mesh)
+    mapper.ScalarVisibilityOff()
+    actor.SetMapper(mapper)
+    return actor
