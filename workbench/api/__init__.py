@@ -24,6 +24,7 @@ from workbench.core.data import (
     Averages,
     Coils,
     Components,
+    Connectivity,
     Coregistration,
     Covariance,
     DipoleModel,
@@ -43,6 +44,7 @@ from workbench.core.data import (
     Recording,
     Region,
     Regions,
+    RegionSpectra,
     Sensors,
     SkullCalibration,
     SourceEstimate,
@@ -64,6 +66,7 @@ from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
+from workbench.core.data.shapes import check_shapes
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
 from workbench.core.dipoles.input import DipoleInput
 from workbench.core.dipoles.noise import ChosenNoise
@@ -82,6 +85,7 @@ from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.imaging.beamformer import SpatialFilters, spatial_filters
+from workbench.core.imaging.declared import InverseModel, inverse_method
 from workbench.core.imaging.estimates.group_clusters import cluster_table
 from workbench.core.imaging.inputs import ImagingInput
 from workbench.core.imaging.minimum_norm.operator import LinearOperator, linear_operator
@@ -268,6 +272,13 @@ from workbench.steps.spectral.coherence import coherence, coherence_map, coheren
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
 from workbench.steps.spectral.currents import region_currents
 from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
+from workbench.steps.spectral.rest import (
+    band_map,
+    connectivity,
+    fixed_segments,
+    region_spectra,
+    seed_map,
+)
 from workbench.steps.spectral.spectra import band_power, spectrum
 from workbench.steps.spectral.time_frequency import tfr, tfr_baseline, tse
 from workbench.study.graph import Item
@@ -381,6 +392,7 @@ __all__ = [
     "Components",
     "ConditionName",
     "Conductor",
+    "Connectivity",
     "Context",
     "Coregistration",
     "Covariance",
@@ -411,6 +423,7 @@ __all__ = [
     "ImagingInput",
     "ImagingProblem",
     "InputError",
+    "InverseModel",
     "Item",
     "Laterality",
     "LeadField",
@@ -442,6 +455,7 @@ __all__ = [
     "Recipe",
     "Recording",
     "Region",
+    "RegionSpectra",
     "Regions",
     "Reject",
     "ReportNotes",
@@ -498,10 +512,12 @@ __all__ = [
     "average",
     "average_sources",
     "band_bins",
+    "band_map",
     "band_power",
     "bootstrap",
     "calibrate_skull",
     "channel_types",
+    "check_shapes",
     "clean",
     "clear_results",
     "cluster_averages",
@@ -514,6 +530,7 @@ __all__ = [
     "collecting_warnings",
     "combine",
     "compare_fits",
+    "connectivity",
     "contrast",
     "coregister",
     "corrected_threshold",
@@ -543,6 +560,7 @@ __all__ = [
     "fit_dipole",
     "fit_spikes",
     "fixed_noise",
+    "fixed_segments",
     "forward",
     "free_text",
     "from_study",
@@ -566,6 +584,7 @@ __all__ = [
     "in_order",
     "info",
     "inspect_spike",
+    "inverse_method",
     "join_spikes",
     "keep_text",
     "kept_text",
@@ -623,6 +642,7 @@ __all__ = [
     "region",
     "region_currents",
     "region_name",
+    "region_spectra",
     "region_waveforms",
     "regions_on",
     "relink",
@@ -639,6 +659,7 @@ __all__ = [
     "run_batch",
     "save_final_report",
     "script_text",
+    "seed_map",
     "segment",
     "segments_of",
     "seizure_average",

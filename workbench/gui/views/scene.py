@@ -213,21 +213,25 @@ class Scene(QWidget):
             if each.IsA("vtkCornerAnnotation"):
                 write(painter, 6, 11, each.GetText(each.UpperLeft) or "", Align.AlignLeft)
         if self.compass.GetVisibility():
-            self._draw_axes(painter, QPointF(32, box.bottom() - 32))
+            self._draw_axes(painter, QPointF(34, box.bottom() - 34))
 
     def _draw_axes(self, painter: QPainter, centre: QPointF) -> None:
-        """A figure's compass: the head's axes with their letters, but for one seen end on."""
+        """A figure's compass: the head's axes, but for those that point away or are seen end on."""
         turn = self.plotter.renderer.GetActiveCamera().GetViewTransformMatrix()
-        for axis, letters in enumerate(["LR", "PA", "IS"]):
-            way = QPointF(turn.GetElement(0, axis), -turn.GetElement(1, axis))
-            if (length := math.hypot(way.x(), way.y())) < 0.4:
+        axes = np.array([[turn.GetElement(row, axis) for row in range(3)] for axis in range(3)])
+        taken: list[QPointF] = []
+        ends = zip("RASLPI", np.vstack([axes, -axes]).tolist(), strict=True)
+        for letter, (right, up, near) in sorted(ends, key=lambda end: -end[1][2]):
+            if near < -0.3 or (length := math.hypot(right, up)) < 0.35:
                 continue
-            painter.setPen(pen("muted"))
-            painter.drawLine(centre - way * 16, centre + way * 16)
-            painter.setPen(pen("text"))
-            for sign, letter in zip((-1, 1), letters, strict=True):
-                end = centre + way * (sign * (16 + 8 / length))
-                write(painter, end.x(), end.y(), letter)
+            way = QPointF(right, -up)
+            place = centre + way * (18 + 8 / length)
+            if all((place - each).manhattanLength() > 12 for each in taken):
+                taken.append(place)
+                painter.setPen(pen("muted"))
+                painter.drawLine(centre, centre + way * 18)
+                painter.setPen(pen("text"))
+                write(painter, place.x(), place.y(), letter)
 
     def release(self) -> None:
         self._timer.stop()

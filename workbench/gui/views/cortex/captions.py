@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QLineF, QPoint, QRect, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter
+from PySide6.QtGui import QColor, QFontMetrics, QImage, QPainter
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.anatomy.appearance import HATCH
@@ -42,9 +42,12 @@ def captions_of(
     def header(painter: QPainter) -> None:
         metrics, cut = painter.fontMetrics(), Qt.TextElideMode.ElideRight
         time = metrics.elidedText(caption, cut, width * 2 // 3)
-        write(painter, width - 8, 12, time, Align.AlignRight)
+        taken = metrics.horizontalAdvance(time) + 8
+        whole = QFontMetrics(small_font(widget, bold=True)).horizontalAdvance(pane.title)
+        is_below = not is_hatched and whole + taken > width - 16  # It gives way to a long title.
+        write(painter, width - 8, 27 if is_below else 12, time, Align.AlignRight)
         painter.setPen(pen("muted"))
-        room = width - 16
+        room = width - 16 - taken * is_below
         if is_hatched:
             write(painter, width - 8, 27, _UNSURE, Align.AlignRight)
             left = width - 30 - metrics.horizontalAdvance(_UNSURE)
@@ -55,7 +58,7 @@ def captions_of(
             painter.drawLines([QLineF(left + x, 32, left + x + 7, 21) for x in (0, 5, 10)])
             painter.setPen(pen("muted"))
         write(painter, 8, 27, metrics.elidedText(seen, cut, room), Align.AlignLeft)
-        room = width - 24 - metrics.horizontalAdvance(time)
+        room = width - 14 - (0 if is_below else taken)
         painter.setPen(pen("text"))
         painter.setFont(small_font(widget, bold=True))
         write(

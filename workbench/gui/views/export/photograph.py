@@ -90,6 +90,7 @@ def _alone(plotter: Any, renderer: Any, size: Array, thickening: float) -> Itera
                 paint = each.GetProperty()
                 lend(paint, "LineWidth", paint.GetLineWidth() * thickening)
                 lend(paint, "PointSize", paint.GetPointSize() * thickening)
+                lend(paint, "RenderPointsAsSpheres", True)  # Enlarged, they would be squares.
         lend(renderer, "Viewport", (0, 0, 1, 1))
         lend(window, "SwapBuffers", False)
         lend(window, "Size", size.tolist())

@@ -28,7 +28,7 @@ _DOT_REACH, _MARKER_REACH, _SCATTER_REACH = 0.004, 0.006, 0.01
 _DOT_PITCH, _MANY_SEGMENTS = 5, 500
 _CAPTIONS = (17, 18, -17, -20)  # The margins that titles and side letters take.
 _CLEAR = QColor(0, 0, 0, 0)
-_PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
+_PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e4e9f0"), QColor("#e58cff")
 
 
 def _draw_outline(painter: QPainter, ends: Array, colour: str) -> None:

@@ -113,7 +113,7 @@ class HelmetView(Scene):
         return [self.add_surface(self.head, "#cfc8c0")]
 
     def _build_helmet(self, helmet_map: SensorMap) -> list[Any]:
-        from vtkmodules.vtkFiltersCore import vtkContourFilter
+        from vtkmodules.vtkFiltersCore import vtkContourFilter, vtkFeatureEdges
 
         painted = self.scalp or helmet_map
         surface = painted.surface
@@ -136,6 +136,11 @@ class HelmetView(Scene):
             contour.SetInputData(self._raised)
             contour.SetValue(0, 0.0)
             actors.append(self._add_lines(contour, colour, width * self.devicePixelRatioF()))
+        brim = vtkFeatureEdges()
+        brim.SetInputData(mesh_of(replace(surface, xyz=surface.xyz + 5e-4 * painted.normals)))
+        brim.ExtractAllEdgeTypesOff()
+        brim.BoundaryEdgesOn()
+        actors.append(self._add_lines(brim, "#555c66", 1.5 * self.devicePixelRatioF()))
         low, high = np.percentile(helmet_map.surface.xyz * 1e3, [0, 100], axis=0)
         # A head reaches further beyond a cap than beyond a helmet.
         room, drop = (0.66, 40) if isinstance(helmet_map, VoltageMap) else (0.56, 20)

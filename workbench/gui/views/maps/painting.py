@@ -17,7 +17,7 @@ from workbench.gui.views.colours import FieldScale, draw_field_bar, picture, seq
 from workbench.gui.views.export.figure import Key
 from workbench.gui.views.export.paper import Colouring
 
-INK = QColor("#20252c")
+INK = QColor("#1f242b")  # No colour of the dark theme's, which a figure would turn light.
 UNCOVERED = (200, 200, 200, 255)
 SMOOTH = QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
 _SHADES = 511
@@ -104,7 +104,7 @@ class MapPainter:
         levels = scale.levels
         levels = levels[(levels != 0) & (levels > values.min()) & (levels < values.max())]
         if fine:
-            faint = QColor(255, 255, 255, 130) if gradient else QColor(32, 37, 44, 110)
+            faint = QColor(255, 255, 255, 130) if gradient else QColor(31, 36, 43, 110)
             self._stroke(painter, contours, levels, faint, [(0, 0)])
         if not gradient:
             # Qt draws hairlines side by side many times faster than one wide line.

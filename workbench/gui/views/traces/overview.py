@@ -42,6 +42,8 @@ class Overview(Canvas):
     def draw(self, painter: QPainter, vector: bool) -> None:
         state = self.duration, self.amplitude.tobytes(), self.events, self.annotations, self.spikes
         self._strip.paint(painter, state, self._draw_strip, vector)
+        if vector:
+            return
         painter.setPen(pen("accent", 1.5))
         painter.setBrush(theme.colour("accent", 0.18))
         painter.drawRect(self._band(*self.page))

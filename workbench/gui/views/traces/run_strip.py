@@ -41,6 +41,8 @@ class RunStrip(Canvas):
 
     def draw(self, painter: QPainter, vector: bool) -> None:
         self._strip.paint(painter, (self.spikes, self.durations), self._draw_runs, vector)
+        if vector:
+            return
         painter.setPen(pen("accent", 1.5))
         painter.setBrush(theme.colour("accent", 0.18))
         painter.drawRect(self._band(*self.page))
