@@ -11,6 +11,7 @@ from PySide6.QtGui import QColor, QImage, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
+from tests.support.lettering import spoilt_words
 from tests.support.window import LEFT, PLAIN, where
 from workbench import api
 from workbench.core.anatomy.cortex.sheets import SURFACES, sheets_of, spreads_of
@@ -20,7 +21,10 @@ from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
+from workbench.gui.views.export import photograph
+from workbench.gui.views.export.files import image_of
+from workbench.gui.views.export.paper import Paper
 from workbench.gui.views.head.picture import HeadPicture
 from workbench.gui.views.head.slice_activity import SliceActivity
 from workbench.gui.views.movie import write_frames
@@ -300,8 +304,109 @@ def test_the_saved_picture_has_the_activity(scene, tmp_path):
     scene.set_values(0, spot(cortex(), LEFT_TEMPLE), SCALE, "nAm")
     shown = pixels(scene.frame())
     scene.exporter.save(tmp_path / "cortex.png")
-    assert np.array_equal(np.array(Image.open(tmp_path / "cortex.png"))[..., :3], shown)
+    saved = np.array(Image.open(tmp_path / "cortex.png")).astype(int)
+    assert saved.shape == shown.shape and np.abs(saved - shown).mean() < 1  # Edges are smoothed.
+    assert where(saved, "red").mean(axis=0) == pytest.approx(
+        where(shown, "red").mean(axis=0), abs=1
+    )
     assert len(where(shown[:-36], "red")) > 100 and len(where(shown[-36:], "red")) > 100
+
+
+@pytest.mark.parametrize("surface", ["white", "inflated"])
+def test_a_value_has_its_colour_on_the_bar_however_the_surface_is_turned(scene, surface):
+    scene.set_surface(surface)
+    for value in (0.8, 1.99):
+        scene.set_values(0, np.full(len(cortex()), value), SCALE)
+        shown = pixels(scene.frame())
+        bar = shown[-24, np.ptp(shown[-24], axis=1) > 30]
+        own = bar[round((value - 0.5) / 1.5 * (len(bar) - 1))]
+        brain = shown[36:-36, 20:-20][np.ptp(shown[36:-36, 20:-20], axis=2) > 0]
+        assert len(brain) > 50_000 and np.abs(brain - own).max() <= 4
+    scene.set_values(0, np.zeros(len(cortex())), SCALE)
+    greys = pixels(scene.frame())[36:-36, 20:-20, 0]
+    assert greys.min() < 80 and (greys == 205).mean() < 0.02
+
+
+def in_each_view(scene, picture):
+    red = [QPointF(*xy) for xy in where(picture, "red").tolist()]
+    return [port.aspect.title for port in scene.viewports(0) if any(map(port.box.contains, red))]
+
+
+def test_four_views_show_and_pick_each_face(scene):
+    scene.look(FOUR_VIEWS)
+    picks = heard(scene.picked)
+    for title, centre in [
+        ("Left lateral", LEFT_TEMPLE),
+        ("Right lateral", LEFT_TEMPLE * [-1, 1, 1]),
+        ("Left medial", [-0.01, -0.05, 0.035]),
+        ("Right medial", [0.01, -0.05, 0.035]),
+    ]:
+        values = spot(cortex(), centre, 0.01) * (cortex().positions[:, 0] * centre[0] > 4e-5)
+        scene.set_values(0, values, SCALE)
+        assert in_each_view(scene, pixels(scene.frame())) == [title]
+        row = next(each for each in np.flatnonzero(values) if scene.screen_position(0, each))
+        QTest.mouseClick(scene.plotter, LEFT, PLAIN, scene.screen_position(0, row))
+        assert picks[-1] == (0, row)
+    scene.set_hemispheres("left")
+    assert [port.aspect.title for port in scene.viewports(0)] == ["Left lateral", "Left medial"]
+
+
+def test_a_figure_has_its_own_layout_and_colours_and_no_marker(scene):
+    values = spot(cortex(), LEFT_TEMPLE) + spot(cortex(), LEFT_TEMPLE * [-1, 1, 1])
+    scene.set_values(0, values, SCALE)
+    scene.set_marker(0, scene.source_at(0, QPointF(380, 170)))
+    before = pixels(scene.frame())
+    paper = Paper(dpi=150, colours="viridis", limits=(0.2, 1), layout=FOUR_VIEWS)
+    saved = pixels(image_of(scene.exporter, paper))
+    rows, columns = np.nonzero(np.abs(saved[:-50] - [253, 231, 36]).max(axis=2) < 3)
+    assert rows.max() < len(saved) / 2 and columns.min() < 200 < 300 < columns.max()
+    assert not ((saved[..., 2] > 200) & (saved[..., 1] < 100)).any()
+    assert np.array_equal(pixels(scene.grab().toImage()), before)
+
+
+def test_tiles_of_a_large_figure_join_without_a_seam(scene, monkeypatch):
+    scene.set_values(0, spot(cortex(), LEFT_TEMPLE), SCALE)
+    whole = pixels(image_of(scene.exporter, Paper(dpi=100)))
+    monkeypatch.setattr(photograph, "_TILE", 300)
+    misses = np.abs(pixels(image_of(scene.exporter, Paper(dpi=100))) - whole).max(axis=2)
+    assert (misses > 8).mean() < 1e-3
+
+
+def test_parcels_have_borders_and_only_their_own_colours(scene):
+    parcels = np.digitize(cortex().positions[:, 1], [-0.04, 0.01])
+    values = np.array([0.6, 2.0, 0.6])[parcels]
+    scene.set_surface("white")
+    scene.set_values(0, values, SCALE)
+    scene.set_parcels(0, parcels)
+    brain = pixels(scene.frame())[36:-36, 20:-20]
+    dark = np.nonzero((brain == [0x1D, 0x24, 0x30]).all(axis=2))[1] + 20
+    front = scene.camera.centre[1] - (dark - 320) / scene.pixels_per_mm
+    assert len(dark) > 300 and np.abs(front[:, None] - [-40, 10]).min(axis=1).max() < 9
+    assert len(np.unique(brain[brain[..., 0] > brain[..., 2] + 20], axis=0)) == 2
+    scene.set_parcels(0, None)
+    assert len(np.unique(pixels(scene.frame())[36:-36, 20:-20].reshape(-1, 3), axis=0)) > 50
+
+
+def test_a_fall_of_power_counts_as_the_rise_by_its_factor(qtbot):
+    fair = ColourScale(50, 300, signed=True, is_change=True)
+    plain = ColourScale(np.log2(1.5), 2, signed=True)
+    changes = np.array([-100, -75, -50, -30, 0, 45, 100, 300])
+    assert (fair.rgba(changes) == plain.rgba(np.array([-9, -2, -1, -0.5, 0, 0.5, 1, 2]))).all()
+    qtbot.addWidget(bar := ThresholdBar())
+    bar.resize(500, 56)
+    bar.show()
+    bar.set_scale(fair, "%")
+    assert bar.x_of(0) - bar.x_of(-50) == pytest.approx(bar.x_of(100) - bar.x_of(0))
+    drag(bar, *(QPoint(round(bar.x_of(value)), 36) for value in (-33, -50)))
+    assert (bar.scale.low, bar.scale.high) == pytest.approx((100, 300), abs=1.5)
+
+
+def test_a_narrow_panes_captions_keep_apart(scene):
+    scene.set_panes([(with_cortex(inflated=None), "A long title of an estimate")] * 2)
+    scene.set_caption("35.0 ms, outside the estimate")
+    for pane in scene.panes:
+        pane.unsure = [np.arange(len(each)) < 50 for each in pane.unsure]
+    assert spoilt_words(scene.exporter, Paper(dpi=30)) == []
 
 
 @pytest.mark.parametrize("space", [cortex, lattice])

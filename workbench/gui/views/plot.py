@@ -13,6 +13,13 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import small_font
 from workbench.gui.views.export import Exporter, Numbers
 
+_CORNERS = [(1, 0), (0, 0), (1, 1), (0, 1)]
+"""Right or left, and top or bottom. On screen the legend is in the first."""
+
+
+def _anchoring(corner: tuple[int, int]) -> tuple[tuple[int, int], ...]:
+    return corner, corner, (4 - 8 * corner[0], 2 - 4 * corner[1])
+
 
 class _PlainAxis(pg.AxisItem):
     def updateAutoSIPrefix(self) -> None:
@@ -124,7 +131,21 @@ class Plot(pg.PlotWidget):
             self.clicked.emit(*(10**at if self.getAxis(side).logMode else at for at, side in place))
 
     def _draw(self, painter: QPainter) -> None:
+        self._legend.anchor(*_anchoring(min(_CORNERS, key=self._covered_from)))
         self.render(painter)
+        self._legend.anchor(*_anchoring(_CORNERS[0]))
+
+    def _covered_from(self, corner: tuple[int, int]) -> int:
+        """Return how much of the curves the legend would cover in that corner."""
+        self._legend.anchor(*_anchoring(corner))
+        box = self.getViewBox().mapSceneToView(self._legend.sceneBoundingRect()).boundingRect()
+        across, count = np.linspace(box.left(), box.right(), 50), 0
+        for item in self.listDataItems():
+            x, y = item.getData() if isinstance(item, pg.PlotDataItem) else (None, None)
+            if x is not None and len(x):
+                heights = np.interp(across, x, y, np.nan, np.nan)
+                count += int(((box.top() < heights) & (heights < box.bottom())).sum())
+        return count
 
     def _numbers(self) -> Numbers:
         rows = [

@@ -14,6 +14,7 @@ from workbench.core.data import Array, SourceSpace
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera
 from workbench.gui.views.cortex.colour_scale import ColourScale
+from workbench.gui.views.cortex.layout import Aspect
 from workbench.gui.views.cortex.skin import Skin, actor_of
 from workbench.gui.views.export.paper import paper_in_hand
 
@@ -106,13 +107,13 @@ class CortexPane:
         self, stage: Stage, spread: Spread, surface: Any, borders: bool, ratio: float
     ) -> None:
         sheet = spread.sheet
-        labels = sheet.labels if borders else None
+        labels, width = sheet.labels if borders else None, 0.7 if paper_in_hand() else 1.3
         if self.parcels is not None:
             labels = self.skins[sheet.side].labels
         stage.part(
             ("borders", sheet.side),
-            surface and labels is not None and (surface, labels.tobytes()),
-            lambda: _lines(sheet.borders(np.asarray(labels), surface), _BORDER, 1.3 * ratio),
+            surface and labels is not None and (surface, labels.tobytes(), width),
+            lambda: _lines(sheet.borders(np.asarray(labels), surface), _BORDER, width * ratio),
         )
         unsure = self.unsure[sheet.side]
         stage.part(
@@ -145,27 +146,30 @@ class CortexPane:
             is_behind = surface == "inflated" and normals @ camera.axes[2] < 0
             actor.SetPosition(*xyz + (0 if is_behind else _OUT_OF_A_SULCUS) * camera.axes[2])
 
-    def show_dipoles(
-        self, stage: Stage, dipoles: Array, surface: str, sides: list[int], camera: CortexCamera
-    ) -> None:
-        """`dipoles` (n, 2, 3) show through their own hemisphere, but not through the other."""
+    def show_dipoles(self, stage: Stage, dipoles: Array, surface: str, aspect: Aspect) -> None:
+        """`dipoles` (n, 2, 3) show through their own hemisphere, but not through the other.
+
+        Of a hemisphere's lateral and medial view, each is in the one that it is nearer to.
+        """
+        camera, sides, face = aspect
         if len(sides) > 1 and camera.near_side is not None:
             sides = [camera.near_side]
         actor = stage.part(
             "dipoles",
-            len(dipoles) and self.spreads and (dipoles.tobytes(), surface, sides),
-            lambda: self._dipoles(dipoles, surface, sides),
+            len(dipoles) and self.spreads and (dipoles.tobytes(), surface, sides, face),
+            lambda: self._dipoles(dipoles, surface, sides, camera.axes[2] if face else None),
         )
         if actor:
             actor.SetPosition(*_OVER_ALL * camera.axes[2])
 
-    def _dipoles(self, dipoles: Array, surface: str, sides: list[int]) -> Any:
+    def _dipoles(self, dipoles: Array, surface: str, sides: list[int], eye: Array | None) -> Any:
         import pyvista
 
         parts = []
         for position, direction in dipoles:
             sheet, vertex = self._nearest(position)
-            if sheet.side not in sides:
+            is_behind = eye is not None and sheet.shape("inflated")[1][vertex] @ eye < 0
+            if is_behind or sheet.side not in sides:
                 continue
             inflated = sheet.available(surface) == "inflated"
             place = sheet.shape(surface)[0][vertex] if inflated else position * 1e3

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import Array, SourceEstimate, SourceMap, SourceSpace
 from workbench.core.data.activity_colours import usual_limits
+from workbench.core.data.power_change import PERCENT, as_rises, is_change
 from workbench.core.errors import ContractError
 from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.gui.toolkit.widgets import Choice, column, label, toolbar
@@ -93,8 +94,10 @@ class Cortex(QWidget):
         self._shown = shown if is_cortical else None
         if not is_cortical:
             return
-        sizes = np.nan_to_num(np.abs(shown.values), posinf=0)
-        scale = ColourScale(*(limits or usual_limits(sizes)), bool((shown.values < 0).any()))
+        signed = bool((shown.values < 0).any())
+        changes = unit == PERCENT and is_change(shown.values, unit, signed)
+        sizes = np.nan_to_num(as_rises(shown.values) if changes else np.abs(shown.values), posinf=0)
+        scale = ColourScale(*(limits or usual_limits(sizes)), signed, changes)
         self.scene.set_panes([(sources, title)])
         self.scene.set_values(0, shown.values, scale, unit)
         if not self._is_faced:

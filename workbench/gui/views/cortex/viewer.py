@@ -362,7 +362,7 @@ class CortexScene(Scene):
             for stage, aspect in zip(pane.stages, aspects, strict=False):
                 pane.show(stage, surface, aspect.sides, self.borders, ratio)
                 pane.show_marker(stage, surface, aspect.sides, aspect.camera)
-                pane.show_dipoles(stage, self._dipoles, surface, aspect.sides, aspect.camera)
+                pane.show_dipoles(stage, self._dipoles, surface, aspect)
         stages = [
             each for pane in self.panes for each in (*pane.stages[: len(aspects)], pane.captions)
         ]

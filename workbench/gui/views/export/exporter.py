@@ -9,6 +9,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QAbstractItemView, QMenu, QWidget
 
+from workbench.core.errors import FileError
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import entry
 from workbench.gui.views.export.dialog import TITLE, FigureDialog
@@ -20,6 +21,7 @@ from workbench.io.tables.writing import write_table
 
 T1_TITLE, HEAD_POINT = "T1 (as stored)", "head point"
 """By these, the numbers that may draw a face are told from others."""
+_LOWEST_PLOT = 80
 Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
 """Column titles, with units, and rows."""
 
@@ -65,13 +67,19 @@ class Exporter(Printable):
         widget.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         widget.customContextMenuRequested.connect(lambda point: self._show_menu(point))
 
+    @property
+    def is_table(self) -> bool:
+        return isinstance(self.widget, QAbstractItemView)
+
     def _show_menu(self, point: QPoint) -> None:
         menu = QMenu(self.widget.window())
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         if self.extend:
             self.extend(menu, point)
             menu.addSeparator()
-        if self.has_picture:
+        if self.is_table:
+            entry(menu, "Save the picture as PNG…", partial(self.ask, ".png"))
+        elif self.has_picture:
             entry(menu, f"{TITLE}…", self.ask_figure)
         entry(menu, "Save the numbers as CSV…", partial(self.ask, ".csv"))
         if self.has_picture and (board := _pinboard(self.widget)):
@@ -95,7 +103,11 @@ class Exporter(Printable):
 
         Without a `paper`, a figure has the size that the view has on screen.
         """
-        if path.suffix.lower() != ".csv":
+        if path.suffix.lower() != ".csv" and self.is_table:
+            with writing(path) as scratch:
+                if not self.widget.grab().save(str(scratch), "PNG"):
+                    raise FileError(f"{path} cannot be written. Is the disk full?")
+        elif path.suffix.lower() != ".csv":
             write_figure(self, paper or self.as_on_screen(), path)
         elif board := _pinboard(self.widget):
             board.save_numbers(path, *self._numbers())
@@ -116,12 +128,12 @@ def plots_in(window: QWidget) -> list[Exporter]:
         each
         for view, each in latest.items()
         if view.window() is window and view.isVisible() and not view.size().isEmpty()
-        if each.has_picture and not getattr(view, "message", "")
-        if not isinstance(view, QAbstractItemView)
+        if each.has_picture and not (each.is_table or getattr(view, "message", ""))
     ]
 
-    def rank(each: Exporter) -> tuple[bool, bool, int]:
+    def rank(each: Exporter) -> tuple[bool, bool, bool, int]:
         view = each.widget
-        return view.underMouse(), view.hasFocus(), view.width() * view.height()
+        is_bar = view.maximumHeight() < _LOWEST_PLOT
+        return not is_bar, view.underMouse(), view.hasFocus(), view.width() * view.height()
 
     return sorted(shown, key=rank, reverse=True)

@@ -1,5 +1,6 @@
 """A figure as an image, and as a file that states its size."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -77,4 +78,6 @@ def _drawing(view: Printable, paper: Paper, kind: str) -> bytes:
         across = 10 * size.width()
     with QPainter(device) as painter:
         view.paint(painter, paper, across)
-    return bytes(buffer.data().data())
+    made = bytes(buffer.data().data())
+    # Without the font, a browser would fall back on one with serifs.
+    return made if kind == "PDF" else re.sub(rb'(font-family="[^"]*)', rb"\1, sans-serif", made)

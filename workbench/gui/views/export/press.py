@@ -24,10 +24,10 @@ from PySide6.QtGui import (
     QPixmap,
     QPolygonF,
     QTextItem,
-    QTransform,
 )
 
 _Metric, _Dirty, _Hint = QPaintDevice.PaintDeviceMetric, QPaintEngine.DirtyFlag, QPainter.RenderHint
+_Mode, _LARGEST_SIDE = Qt.TransformationMode, 4000
 _CLIPS = _Dirty.DirtyClipPath | _Dirty.DirtyClipRegion | _Dirty.DirtyClipEnabled
 
 
@@ -83,14 +83,14 @@ class _Relay(QPaintEngine):
     def _follow(self) -> QPainter:
         """Give the target the clip, opacity and transform of the view's painter; return that."""
         source, target = self.painter(), self._target
-        target.setTransform(source.combinedTransform() * self._sheet)
+        target.setTransform(source.deviceTransform() * self._sheet)
         target.setOpacity(source.opacity())
         if self._is_clipped_anew:
             self._is_clipped_anew = False
             if source.hasClipping():  # In the sheet's units, as a plot's own may be 1e-26.
                 target.setTransform(self._sheet)
-                target.setClipPath(source.combinedTransform().map(source.clipPath()))
-                target.setTransform(source.combinedTransform() * self._sheet)
+                target.setClipPath(source.deviceTransform().map(source.clipPath()))
+                target.setTransform(source.deviceTransform() * self._sheet)
             else:
                 target.setClipping(False)
         return source
@@ -103,7 +103,7 @@ class _Relay(QPaintEngine):
 
     def _trace(self, path: QPainterPath, is_filled: bool) -> None:
         source, target = self._follow(), self._target
-        line, transform = QPen(source.pen()), source.combinedTransform()
+        line, transform = QPen(source.pen()), source.deviceTransform()
         if line.isCosmetic() or line.style() == Qt.PenStyle.NoPen:
             path = transform.map(path)
             target.setTransform(self._sheet)
@@ -129,7 +129,8 @@ class _Relay(QPaintEngine):
     def drawTextItem(self, place: QPointF, item: QTextItem) -> None:
         source, font = self._follow(), QFont(item.font())
         if source.pen().style() != Qt.PenStyle.NoPen:
-            font.setPixelSize(QFontInfo(item.font()).pixelSize())
+            font.setPixelSize((found := QFontInfo(item.font())).pixelSize())
+            font.setFamily(found.family())  # An alias would mean nothing to an SVG's reader.
             font.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
             self._target.setFont(font)
             self._target.setPen(self._inked(source.pen().brush()).color())
@@ -139,17 +140,18 @@ class _Relay(QPaintEngine):
         self.drawImage(box, pixmap.toImage(), part)
 
     def drawImage(self, box: QRectF, image: QImage, part: QRectF, _flags: Any = None) -> None:
-        """Cells are enlarged beforehand, since readers of SVG and PDF would blur them."""
+        """Enlarge it first: some readers of SVG and PDF always smooth, and others never do."""
         source, image = self._follow(), image.copy(part.toAlignedRect())
         if image.isNull():
             return
         image.setDevicePixelRatio(1)
-        if not (is_smooth := source.testRenderHint(_Hint.SmoothPixmapTransform)):
-            room = source.combinedTransform().mapRect(box).size() * self._density
-            times = (
-                max(int(min(wanted, 4000) / has), 1)
-                for wanted, has in [(room.width(), image.width()), (room.height(), image.height())]
-            )
-            image = image.transformed(QTransform.fromScale(*times))
+        is_smooth = source.testRenderHint(_Hint.SmoothPixmapTransform)
+        room = source.deviceTransform().mapRect(box).size() * self._density / (1 + is_smooth)
+        width, height = (
+            has * max(int(min(wanted, _LARGEST_SIDE) / has), 1)
+            for wanted, has in [(room.width(), image.width()), (room.height(), image.height())]
+        )
+        mode = _Mode.SmoothTransformation if is_smooth else _Mode.FastTransformation
+        image = image.scaled(width, height, Qt.AspectRatioMode.IgnoreAspectRatio, mode)
         self._target.setRenderHint(_Hint.SmoothPixmapTransform, is_smooth)
         self._target.drawImage(box, image)

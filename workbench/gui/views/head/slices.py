@@ -283,7 +283,12 @@ class SliceView(Canvas):
     def _draw_captions(self, painter: QPainter) -> None:
         width, height = self.width(), self.height()
         painter.setPen(pen(_INK))
-        write(painter, 5, 10, self._plane.title, Align.AlignLeft)
+        title = self._plane.title
+        if (
+            painter.fontMetrics().horizontalAdvance(title) > width / 2 - 13
+        ):  # The letter at the top.
+            title = f"{title[:3]}."
+        write(painter, 5, 10, title, Align.AlignLeft)
         if width > _NARROW:
             write(painter, 5, height - 10, self._plane.caption(self.point), Align.AlignLeft)
         bar = 0.02 * self._view()[1]

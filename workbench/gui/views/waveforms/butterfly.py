@@ -12,6 +12,7 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, ticks, write
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.export.paper import paper_in_hand
 from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
 
 _TITLE, _AXIS = 20, 22
@@ -72,14 +73,22 @@ class Butterfly(Canvas):
         self._limits: list[tuple[float, float]] = []
         self._span = (0.0, 1.0)
         self._images: dict[tuple[int, float, float], QImage] = {}
-        self._left, self._right = 50, 14
+        self._is_shrunk = False
         self.setMinimumSize(220, 110)
         self.exporter.height_for = lambda width: width * (0.22 + 0.28 * len(self.panes))
 
     def shrink(self) -> None:
         """Make do with narrow margins, to stand among small views."""
-        self._left, self._right = 36, 4
+        self._is_shrunk = True
         self.setMinimumSize(90, 90)
+
+    @property
+    def _left(self) -> int:
+        return 36 if self._is_shrunk and not paper_in_hand() else 50
+
+    @property
+    def _right(self) -> int:
+        return 4 if self._is_shrunk and not paper_in_hand() else 14
 
     def show_panes(self, times: Array, panes: list[Pane]) -> None:
         """Show the `panes`, whose samples lie at `times` (s)."""
@@ -132,19 +141,25 @@ class Butterfly(Canvas):
             self._draw_lines(painter, number, pane, vector)
             self._draw_frame(painter, number, pane)
         bottom, at = self.box(len(self.panes) - 1).bottom(), float(self.x_of(self.time))
+        reading, metrics = f"{self.time * 1e3:.1f} ms", painter.fontMetrics()
+        has_cursor = not vector and self._left - 1 <= at <= self.width() - self._right + 1
+        half = metrics.horizontalAdvance(reading) / 2 + 3
+        middle = min(max(at, 22 + half), self.width() - half)
         painter.setPen(pen("muted"))
         for tick in ticks(self._span[0] * 1e3, self._span[1] * 1e3, max(self.width() / 75, 4)):
             x = float(self.x_of(tick / 1e3))
             painter.drawLine(QPointF(x, bottom), QPointF(x, bottom + 4))
-            if vector or abs(x - at) > 36:
+            if (
+                not has_cursor
+                or abs(x - middle) > half + metrics.horizontalAdvance(f"{tick:g}") / 2
+            ):
                 write(painter, x, bottom + 13, f"{tick:g}")
         write(painter, 4, bottom + 13, "ms", Align.AlignLeft)
-        if not vector and self._left - 1 <= at <= self.width() - self._right + 1:
+        if has_cursor:
             painter.setPen(pen("cursor", 1.5))
             for box in map(self.box, range(len(self.panes))):  # Not through their titles.
                 painter.drawLine(QPointF(at, box.top()), QPointF(at, box.bottom()))
-            middle = min(at, self.width() - 34)
-            write(painter, middle, bottom + 13, f"{self.time * 1e3:.1f} ms")
+            write(painter, middle, bottom + 13, reading)
 
     def _draw_lines(self, painter: QPainter, number: int, pane: Pane, vector: bool) -> None:
         box, x = self.box(number), self.x_of(self.times)

@@ -179,7 +179,9 @@ class SensorLayout(LassoCanvas):
             x += painter.fontMetrics().horizontalAdvance(text) + 20
         assert self.sensors
         if axes := [name for name, own in axes_of(self.sensors).items() if self._draws(own)]:
-            write(painter, x, y, f"From the top: {', '.join(axes).lower()}", Align.AlignLeft)
+            text = f"From the top: {', '.join(axes).lower()}"
+            is_wide = x + painter.fontMetrics().horizontalAdvance(text) < self.width() - 110
+            write(painter, *((x, y) if is_wide else (8, y - 14)), text, Align.AlignLeft)
         write(
             painter,
             self.width() - 8,

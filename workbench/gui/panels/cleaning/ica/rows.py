@@ -160,7 +160,8 @@ class ComponentRows(Canvas):
                 painter.drawLine(x, bottom, x, bottom + 3)
                 write(painter, x, bottom + 11, f"{time:g}")
             write(painter, (left + right) / 2, bottom + 25, "Time (s)")
-            write(painter, 6, bottom + 11, "Tick to remove", Align.AlignLeft)
+            if not paper_in_hand():
+                write(painter, 6, bottom + 11, "Tick to remove", Align.AlignLeft)
 
     def _kind_of(self, number: int) -> str:
         """Beside the MEG's components, the EEG's say so."""
