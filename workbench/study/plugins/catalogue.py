@@ -29,6 +29,7 @@ OWN_COMMANDS = {
     "group",
     "info",
     "pack",
+    "plot",
     "plugin",
     "relink",
     "recipe",
