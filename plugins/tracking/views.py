@@ -86,6 +86,8 @@ class TracksPage(gui.Page):
         self._drawn: object = None
         self.courses, self.table = gui.Butterfly("Tracked sources"), gui.Table("Sources", _HEADINGS)
         self.maps, self.scale = [DensityView(side) for side in SIDES], gui.ColourBar()
+        for view in self.maps:
+            view.exporter.key = self.scale.as_key
         self.when = gui.Choice("What the maps show", lambda _: self.follow_cursor(), 16)
         self.when.offer([("Map at the cursor", False), ("Map of all times", True)])
         self.verdict = gui.label(role="muted")

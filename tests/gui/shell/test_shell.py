@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ET
 
 import mne
 import pytest
-from PySide6.QtCore import QEvent, QMimeData, QObject, QPoint, QPointF, Qt, QUrl
+from PySide6.QtCore import QEvent, QMimeData, QObject, QPoint, QPointF, QSize, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QToolButton
@@ -104,7 +104,8 @@ def test_plots_export_as_png_svg_and_csv(demo, tmp_path):
         png, svg, table = (tmp_path / f"{number}.{ending}" for ending in ("png", "svg", "csv"))
         for path in (png, svg, table):
             view.exporter.save(path)
-        assert QImage(png).size() == view.size()
+        key = view.exporter.key()  # The helmet has no colour bar of its own on screen.
+        assert QImage(png).size() == view.size() + QSize(0, key.height if key else 0)
         assert len(list(ET.parse(svg).iter())) > 4
         titles, *rows = csv.reader(table.read_text(encoding="utf-8").splitlines())
         assert len(rows) > 100 and len(rows[0]) == len(titles) and "(" in titles[-1] + titles[1]

@@ -142,7 +142,7 @@ class Plot(pg.PlotWidget):
         across, count = np.linspace(box.left(), box.right(), 50), 0
         for item in self.listDataItems():
             x, y = item.getData() if isinstance(item, pg.PlotDataItem) else (None, None)
-            if x is not None and len(x):
+            if x is not None and y is not None and len(x):
                 heights = np.interp(across, x, y, np.nan, np.nan)
                 count += int(((box.top() < heights) & (heights < box.bottom())).sum())
         return count

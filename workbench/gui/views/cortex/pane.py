@@ -63,7 +63,7 @@ class CortexPane:
         self.scale, self.unit = ColourScale(0.0, 1.0), ""
         self.marker: int | None = None
         self.coloured_on: ColourScale | None = None
-        self.is_seeded = False
+        self.is_seeded, self.prints_outline = False, True
         self.parcels: Array | None = None
         self.outline = np.zeros(0, int)
         self.box = QRect()
@@ -121,11 +121,14 @@ class CortexPane:
             surface and unsure.any() and (surface, np.packbits(unsure).tobytes()),
             lambda: _lines(sheet.hatching(unsure, surface), HATCH, 1.2 * ratio),
         )
+        is_outlined = len(self.outline) and (self.prints_outline or not paper_in_hand())
         stage.part(
             ("outline", sheet.side),
-            surface and len(self.outline) and (surface, self.outline.tobytes()),
+            surface and is_outlined and (surface, self.outline.tobytes(), self.parcels is None),
             lambda: _lines(
-                sheet.borders(np.isin(spread.owners, self.outline), surface), _OUTLINE, 2.5 * ratio
+                sheet.borders(np.isin(self.skins[sheet.side].rows, self.outline), surface),
+                _OUTLINE,
+                2.5 * ratio,
             ),
         )
 

@@ -19,7 +19,8 @@ class Skin:
     """Its texture holds the colours: values across, gyrus to sulcus upwards.
 
     So a time step rewrites one number a vertex, and thresholds run sharply through triangles.
-    `labels` (n,) are the vertices' parcels, while it shows some.
+    `labels` (n,) are the vertices' parcels, while it shows some, and `rows` (n,) the sources
+    whose values they show.
     """
 
     def __init__(self, spread: Spread) -> None:
@@ -39,11 +40,12 @@ class Skin:
         import pyvista
 
         sheet, self._parcels, self.labels = self.spread.sheet, parcels, None
+        self.rows = self.spread.owners
         triangles, self._mixing = sheet.white.triangles, None
         if parcels is not None:
-            self.labels, rows = self.spread.parcelled(parcels)
+            self.labels, self.rows = self.spread.parcelled(parcels)
             self._mixing, triangles, origins = cut_along_borders(triangles, self.labels)
-            self._rows = rows[origins]
+            self._cut_rows = self.rows[origins]
         xyz = self._mixed(sheet.shape(self._surface)[0])
         self._mesh = pyvista.PolyData.from_regular_faces(xyz, triangles)
         self._mesh.point_data.active_normals = self._mixed(sheet.shape(self._surface)[1])
@@ -81,7 +83,7 @@ class Skin:
             if parcels is None:
                 self._places[:, 0] = self.spread.matrix(smoothing) @ shares.astype(np.float32) + 0.5
             else:
-                self._places[:, 0] = np.append(shares, 0)[self._rows] + 0.5
+                self._places[:, 0] = np.append(shares, 0)[self._cut_rows] + 0.5
         self._mesh.GetPointData().GetTCoords().Modified()
 
 

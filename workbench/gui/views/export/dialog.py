@@ -136,10 +136,16 @@ class FigureDialog(QDialog):
 
     def paper(self) -> Paper:
         """Return the figure that the fields ask for. Raise `InputError` if there can be none."""
-        sizes = self.width_box.value(), self.height_box.value() or None
-        resolution, text = self.dpi_box.value(), self.font_box.value()
-        looks = self.colours.value, self._limits(), self.layouts.value
-        return self._view.fitted(Paper(*sizes, resolution, text, *looks))
+        paper = Paper(
+            width=self.width_box.value(),
+            height=self.height_box.value() or None,
+            dpi=self.dpi_box.value(),
+            font_size=self.font_box.value(),
+            colours=self.colours.value,
+            limits=self._limits(),
+            layout=self.layouts.value,
+        )
+        return self._view.fitted(paper)
 
     def _changed(self, *_: object) -> None:
         self._timer.start()

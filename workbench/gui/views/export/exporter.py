@@ -128,7 +128,7 @@ def plots_in(window: QWidget) -> list[Exporter]:
         each
         for view, each in latest.items()
         if view.window() is window and view.isVisible() and not view.size().isEmpty()
-        if each.has_picture and not (each.is_table or getattr(view, "message", ""))
+        if each.has_picture and not (each.is_table or getattr(view, "message", False))
     ]
 
     def rank(each: Exporter) -> tuple[bool, bool, bool, int]:

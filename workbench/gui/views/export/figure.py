@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QObject, QPoint, QRect, QRectF, QSignalBlocker, QSize, QSizeF
 from PySide6.QtGui import QFontInfo, QPainter
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QApplication, QWidget
 
 from workbench.core.errors import InputError
 from workbench.gui.toolkit.theme import theme
@@ -146,6 +146,9 @@ def _resize(widget: QWidget, size: QSize) -> None:
     widget.resize(size)
     if not widget.isVisible():  # It would learn of its size only when it is shown.
         widget.grab(QRect(0, 0, 1, 1))
+    if isinstance(widget, pg.GraphicsView):  # Its axes learn their widths by being painted.
+        widget.grab()
+        QApplication.sendEvent(widget.centralWidget, QEvent(QEvent.Type.LayoutRequest))
 
 
 def _check_room(side: str, given: float, least: float, paper: Paper) -> None:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
+from PySide6.QtCore import QPointF, QSizeF, Qt
 from PySide6.QtGui import (
     QBrush,
     QColor,
@@ -21,7 +21,6 @@ from PySide6.QtGui import (
     QPainter,
     QPainterPath,
     QPen,
-    QPixmap,
     QPolygonF,
     QTextItem,
 )
@@ -126,7 +125,7 @@ class _Relay(QPaintEngine):
             path.setFillRule(Qt.FillRule.WindingFill)
         self._trace(path, is_closed)
 
-    def drawTextItem(self, place: QPointF, item: QTextItem) -> None:
+    def drawTextItem(self, place: Any, item: QTextItem) -> None:
         source, font = self._follow(), QFont(item.font())
         if source.pen().style() != Qt.PenStyle.NoPen:
             font.setPixelSize((found := QFontInfo(item.font())).pixelSize())
@@ -136,10 +135,10 @@ class _Relay(QPaintEngine):
             self._target.setPen(self._inked(source.pen().brush()).color())
             self._target.drawText(place, item.text())
 
-    def drawPixmap(self, box: QRectF, pixmap: QPixmap, part: QRectF) -> None:
+    def drawPixmap(self, box: Any, pixmap: Any, part: Any) -> None:
         self.drawImage(box, pixmap.toImage(), part)
 
-    def drawImage(self, box: QRectF, image: QImage, part: QRectF, _flags: Any = None) -> None:
+    def drawImage(self, box: Any, image: QImage, part: Any, _flags: Any = None) -> None:
         """Enlarge it first: some readers of SVG and PDF always smooth, and others never do."""
         source, image = self._follow(), image.copy(part.toAlignedRect())
         if image.isNull():

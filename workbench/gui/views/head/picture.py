@@ -132,8 +132,8 @@ class HeadPicture:
 
     def key(self) -> Key | None:
         """Return the overlay's colour bar, for a figure."""
-        overlay = self.overlay
-        return overlay and range_key(overlay.title, 0, self.overlay_top, overlay.unit)
+        shown = self.overlay
+        return range_key(shown.title, 0, self.overlay_top, shown.unit) if shown else None
 
     def overlay_at(self, xyz: Array) -> Array:
         """The nearest source's value at positions (..., 3), from 0 to 1; NaN far from any."""

@@ -38,7 +38,7 @@ class HeadScene(Scene):
         self.contrast = 0.5, 1.0
         self._pressed_at = (0, 0)
         self._pickable: list[Any] = []
-        self.exporter.key = lambda: self.head and self.head.key()
+        self.exporter.key = lambda: self.head.key() if self.head else None
         self.exporter.height_for = lambda width: 0.95 * width
 
     def show_head(self, head: HeadPicture, point: Array, layers: set[str]) -> None:

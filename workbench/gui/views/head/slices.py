@@ -73,7 +73,8 @@ class SliceView(Canvas):
         self.exporter.height_for = lambda width: width
 
     def _key(self) -> Key | None:
-        return self.activity.key() if self.activity else self.head and self.head.key()
+        shown = self.activity or self.head
+        return shown.key() if shown else None
 
     def _colouring(self) -> Colouring | None:
         return self.activity.scale.colouring(self.activity.unit) if self.activity else None

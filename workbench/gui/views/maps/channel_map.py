@@ -125,7 +125,8 @@ class ChannelMap(Canvas):
         scale = self.scale.printed()
         places = scale.places(self.values[self._shown])  # A fall spreads as far as a rise.
         spread, cover = helmet.spread(self._places[self._shown], places)
-        even = PlaneScale(*scale.places([scale.low, scale.high]), scale.signed)
+        low, high, neutral = scale.places([scale.low, scale.high, scale.neutral]).tolist()
+        even = PlaneScale(low, high, scale.signed, neutral)
         share = cover[..., None]
         colours = even.rgba(np.nan_to_num(spread)) * share + np.array(UNCOVERED) * (1 - share)
         return colours.round().astype(np.uint8)

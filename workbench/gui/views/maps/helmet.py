@@ -50,7 +50,9 @@ class HelmetView(Scene):
         self.gradient = False
         self._sample = np.zeros(0)
         self.exporter.colouring = lambda: colouring_of(self.map, self.scale, self.gradient)
-        self.exporter.key = lambda: self.map and key_of(self.map, self.scale, self.gradient)
+        self.exporter.key = lambda: (
+            key_of(self.map, self.scale, self.gradient) if self.map else None
+        )
         self.exporter.height_for = lambda width: 0.9 * width
 
     def show_field(

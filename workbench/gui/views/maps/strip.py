@@ -52,8 +52,8 @@ class MapStrip(Canvas):
         self._maps = Layer(self)
         self.setFixedHeight(_HEIGHT)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
-        self.exporter.colouring = lambda: self.series and colouring_of(*self.series.looks)
-        self.exporter.key = lambda: self.series and key_of(*self.series.looks)
+        self.exporter.colouring = lambda: colouring_of(*self.series.looks) if self.series else None
+        self.exporter.key = lambda: key_of(*self.series.looks) if self.series else None
 
     def set_time(self, time: float) -> None:
         self._time = time

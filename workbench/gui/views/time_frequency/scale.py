@@ -72,7 +72,8 @@ class PlaneScale:
 
     def ramp(self, count: int = 256) -> Array:
         """Return `count` values that are evenly spaced along the colour bar."""
-        places = np.linspace(*self.places([self.low, self.high]), count)
+        low, high = self.places([self.low, self.high])
+        places = np.linspace(low, high, count)
         return from_doublings(places, self.change) if self.change else places
 
     def marks(self, most: float) -> Array:

@@ -181,7 +181,7 @@ class SensorLayout(LassoCanvas):
         if axes := [name for name, own in axes_of(self.sensors).items() if self._draws(own)]:
             text = f"From the top: {', '.join(axes).lower()}"
             is_wide = x + painter.fontMetrics().horizontalAdvance(text) < self.width() - 110
-            write(painter, *((x, y) if is_wide else (8, y - 14)), text, Align.AlignLeft)
+            write(painter, x if is_wide else 8, y if is_wide else y - 14, text, Align.AlignLeft)
         write(
             painter,
             self.width() - 8,

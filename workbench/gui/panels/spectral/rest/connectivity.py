@@ -43,7 +43,7 @@ class ConnectivityPage(Page):
         self.result: Connectivity
         self.seed, self._key = 0, ""
         self.matrix, self.helmet = Matrix("Connectivity"), ChannelMap("Connectivity on the helmet")
-        self.cortex = RegionCortex(desk, "Connectivity on the cortex")
+        self.cortex = RegionCortex(desk, "Connectivity on the cortex", is_seeded=True)
         self.measures = Choice("The measure", lambda new: self._turn_to(measure=new), 16)
         self.bands = Choice("The band", lambda new: self._turn_to(band=new), 11)
         self.between = Choice("Between regions of the cortex, or sensors", self._turn_between, 6)

@@ -17,13 +17,16 @@ from workbench.gui.views.export import Numbers
 
 
 class RegionCortex(QWidget):
-    """A click gives `picked`, a region's place. `sides` is for the tool bar."""
+    """A click gives `picked`, a region's place. `sides` is for the tool bar.
+
+    A figure outlines the chosen region only if the map `is_seeded` from it.
+    """
 
     picked = Signal(int)
 
-    def __init__(self, desk: Desk, name: str) -> None:
+    def __init__(self, desk: Desk, name: str, is_seeded: bool = False) -> None:
         super().__init__()
-        self._desk, self._name = desk, name
+        self._desk, self._name, self._is_seeded = desk, name, is_seeded
         self.scene: CortexScene | None = None
         self.regions: Regions | None = None
         self.values, self._title, self._unit = np.zeros(0), "", ""
@@ -57,8 +60,9 @@ class RegionCortex(QWidget):
         self._pages.setCurrentIndex(1)
         scene.set_panes([(regions.sources, title)])
         if regions is not self.regions:
-            scene.set_borders(True)
+            scene.set_parcels(0, regions)
             self.regions = regions
+        scene.panes[0].prints_outline = self._is_seeded
         scene.set_lesions(0, structures_in(self._desk, regions.sources.anatomy))
         scene.set_outline(0, regions.items[chosen].rows)
         self.threshold.set_values(values)
@@ -75,7 +79,6 @@ class RegionCortex(QWidget):
         self.scene = scene = CortexScene(self._name, self._numbers)
         scene.setToolTip("Click for a region. Drag to turn, with Shift to move; scroll to zoom.")
         scene.picked.connect(self._picked)
-        scene.set_smoothing(0)
         scene.look(self.sides.value)
         both = column(scene, self.threshold, gap=0)
         both.setStretchFactor(scene, 1)
