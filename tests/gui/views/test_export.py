@@ -46,6 +46,8 @@ def shown(qapp, qtbot):
         view.resize(700, 300)
         view.show()
         qtbot.waitExposed(view)
+        view.grab()
+        QApplication.processEvents()  # A plot's axes settle after its first painting.
         return view
 
     yield show
@@ -109,6 +111,18 @@ def test_a_figure_is_on_white_without_the_cursor_and_leaves_the_view_alone(shown
     fine, finer = (figure(view, Paper(dpi=dpi)) for dpi in (300, 600))
     blues = [len(where(each, "blue")) for each in (fine, finer)]
     assert blues[1] / blues[0] == pytest.approx(3.7, abs=0.5) and 0 < holds(finer, ink) < blues[1]
+
+
+@pytest.mark.parametrize("unit", [1e-26, 1, 1e9])
+def test_a_zoomed_curve_fills_its_axes_and_no_more_in_any_unit(shown, unit):
+    view = shown(Plot("Curve"))
+    view.begin("x", "y")
+    view.add_curve("", TIMES, TIMES * unit, theme.series(0))
+    view.setRange(xRange=(0, 0.3), yRange=(0, 0.3 * unit), padding=0)
+    picture = figure(view)
+    corners = np.percentile(where(picture, "blue") / picture.shape[1::-1], [0, 100], axis=0)
+    (left, top), (right, bottom) = corners
+    assert 0.08 < left < 0.3 and right > 0.97 and top < 0.03 and 0.75 < bottom < 0.9
 
 
 def test_views_own_inks_are_not_taken_for_the_dark_themes(shown):

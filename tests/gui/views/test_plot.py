@@ -15,3 +15,19 @@ def test_a_redrawn_axis_shows_small_values_as_they_are(user):
     for axis in map(plot.getAxis, ("left", "bottom")):
         assert axis.tickStrings([0.4], axis.autoSIPrefixScale * axis.scale, 0.1) == ["0.4"]
         assert axis.label.toPlainText().strip() in "xy"
+
+
+def test_the_ticks_follow_a_zoom(qtbot):
+    def ticks(*spans):
+        qtbot.addWidget(plot := Plot("Curve"))
+        plot.begin("x", "y")
+        plot.show()
+        for span in spans:
+            plot.setXRange(*span)
+            plot.grab()
+            qtbot.wait(20)
+        return plot.grab().toImage()
+
+    assert (
+        ticks((0, 100), (0, 100), (0, 10)) == ticks((0, 10), (0, 10)) != ticks((0, 100), (0, 100))
+    )

@@ -23,7 +23,12 @@ def _anchoring(corner: tuple[int, int]) -> tuple[tuple[int, int], ...]:
 
 class _PlainAxis(pg.AxisItem):
     def updateAutoSIPrefix(self) -> None:
-        """pyqtgraph would show 0.8 as 800, even with its prefixes switched off."""
+        """pyqtgraph would show 0.8 as 800, even with its prefixes switched off.
+
+        It leaves it to this method to have the ticks drawn anew when the range changes.
+        """
+        self.picture = None
+        self.update()
 
     def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         """Plain numbers at 1, 2 and 5 times the powers of ten; within a decade, at each digit."""

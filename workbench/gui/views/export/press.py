@@ -5,7 +5,8 @@ theme. Mending that here mends it for every view, also for pyqtgraph's items and
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 from PySide6.QtCore import QPointF, QSizeF, Qt
@@ -27,7 +28,6 @@ from PySide6.QtGui import (
 
 _Metric, _Dirty, _Hint = QPaintDevice.PaintDeviceMetric, QPaintEngine.DirtyFlag, QPainter.RenderHint
 _Mode, _LARGEST_SIDE = Qt.TransformationMode, 4000
-_CLIPS = _Dirty.DirtyClipPath | _Dirty.DirtyClipRegion | _Dirty.DirtyClipEnabled
 
 
 class Press(QPaintDevice):
@@ -65,6 +65,7 @@ class _Relay(QPaintEngine):
         super().__init__(QPaintEngine.PaintEngineFeature.AllFeatures)
         self._target, self._density, self._inks = target, density, inks
         self._sheet, self._is_clipped_anew = target.transform(), False
+        self._clips: list[QPainterPath] = []
         target.setRenderHints(_Hint.Antialiasing | _Hint.LosslessImageRendering)
 
     def begin(self, _device: QPaintDevice) -> bool:
@@ -77,21 +78,33 @@ class _Relay(QPaintEngine):
         return QPaintEngine.Type.User
 
     def updateState(self, state: QPaintEngineState) -> None:
-        self._is_clipped_anew |= bool(state.state() & _CLIPS)
+        """Keep the clips in the sheet's units. The painter would round them in a plot's own."""
+        changed, outline = state.state(), QPainterPath()
+        self._is_clipped_anew |= bool(changed & _Dirty.DirtyClipEnabled)
+        if changed & _Dirty.DirtyClipPath:
+            outline = state.clipPath()
+        elif changed & _Dirty.DirtyClipRegion:
+            outline.addRegion(state.clipRegion())
+        else:
+            return
+        self._is_clipped_anew, operation = True, state.clipOperation()
+        if operation != Qt.ClipOperation.IntersectClip:
+            self._clips = []
+        if operation != Qt.ClipOperation.NoClip:
+            self._clips.append(state.transform().map(outline))
 
     def _follow(self) -> QPainter:
         """Give the target the clip, opacity and transform of the view's painter; return that."""
         source, target = self.painter(), self._target
-        target.setTransform(source.deviceTransform() * self._sheet)
-        target.setOpacity(source.opacity())
         if self._is_clipped_anew:
             self._is_clipped_anew = False
-            if source.hasClipping():  # In the sheet's units, as a plot's own may be 1e-26.
-                target.setTransform(self._sheet)
-                target.setClipPath(source.deviceTransform().map(source.clipPath()))
-                target.setTransform(source.deviceTransform() * self._sheet)
+            target.setTransform(self._sheet)
+            if self._clips and source.hasClipping():
+                target.setClipPath(reduce(QPainterPath.intersected, self._clips))
             else:
                 target.setClipping(False)
+        target.setTransform(source.deviceTransform() * self._sheet)
+        target.setOpacity(source.opacity())
         return source
 
     def _inked(self, brush: QBrush) -> QBrush:
@@ -116,7 +129,7 @@ class _Relay(QPaintEngine):
     def drawPath(self, path: QPainterPath) -> None:
         self._trace(path, is_filled=True)
 
-    def drawPolygon(self, points: Sequence[Any], mode: QPaintEngine.PolygonDrawMode) -> None:
+    def drawPolygon(self, points: Iterable[Any], mode: QPaintEngine.PolygonDrawMode) -> None:
         path = QPainterPath()
         path.addPolygon(QPolygonF([QPointF(each) for each in points]))
         if is_closed := mode != QPaintEngine.PolygonDrawMode.PolylineMode:

@@ -164,7 +164,7 @@ class TimeFrequencyImage(Canvas):
         low, high = self.frequencies[[0, -1]]
         last = np.inf
         marks = ticks(low, high, frame.height() / 22) if high > low else [low]
-        if high > 10 * low and np.ptp(np.diff(np.log(self.frequencies))) < 0.02:  # Octaves.
+        if high > 10 * low > 0 and np.ptp(np.diff(np.log(self.frequencies))) < 0.02:  # Octaves.
             marks = [each for each in (1, 2, 3, 5, 10, 20, 30, 50, 100, 200) if low <= each <= high]
         for tick in marks:
             if last - (y := self.point_of(0, tick).y()) > 13:  # Uneven frequencies crowd them.
