@@ -31,6 +31,7 @@ from workbench.core.data.layout import (
 from workbench.core.data.operators import AVERAGE_REFERENCE
 from workbench.core.errors import FileError, listing
 from workbench.core.feedback import warn
+from workbench.core.imaging.regions.order import selections_of
 from workbench.io.eeg.channel_types import set_kind
 from workbench.io.eeg.standard import standard_sites
 from workbench.io.fif.coil_definitions import build_coils
@@ -95,7 +96,7 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         reference=reference_from_info(info),
         band=(float(info["highpass"]), float(info["lowpass"])),
         mains=float(info["line_freq"]) if info["line_freq"] else None,
-        header=_header(info),
+        header=header_from_info(info),
         aliases=aliases_of_4d(info) if system == "4D" else {},
     )
     _tell_of_unmodelled(sensors, info)
@@ -114,7 +115,8 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
     if is_on_scalp(sensors) and len(placed(sensors)):
         stored = info["dev_head_t"]
         sensors = settled(sensors, stored is not None and np.allclose(stored["trans"], np.eye(4)))
-    return replace(sensors, regions=_regions(sensors) | regions_by_axis(sensors))
+    of_currents = selections_of(sensors.names_of(sensors.of_kind("source", with_bads=True)))
+    return replace(sensors, regions=of_currents | _regions(sensors) | regions_by_axis(sensors))
 
 
 def _system(coil_type: int) -> str:
@@ -335,7 +337,8 @@ def _regions(sensors: Sensors) -> dict[str, tuple[str, ...]]:
     return {name: names for name, names in regions.items() if names} or regions_by_position(sensors)
 
 
-def _header(info: Any) -> Array:
+def header_from_info(info: Any) -> Array:
+    """Return the bytes of the measurement info, as `Sensors.header` holds them."""
     import mne
 
     # mne takes long names that begin alike for duplicates, although it stores them whole.
@@ -394,7 +397,7 @@ def with_header_of_sources(sources: Sensors, measured: Sensors) -> Sensors:
     types = ["dipole" if kind == "source" else kind for kind in sources.kinds]
     info = mne.create_info(list(sources.names), stored["sfreq"], types)
     kept = {key: stored[key] for key in ("meas_date", "subject_info")}
-    return replace(sources, header=_header(mne.Info(**(dict(info) | kept))))
+    return replace(sources, header=header_from_info(mne.Info(**(dict(info) | kept))))
 
 
 def with_electrodes_in_header(sensors: Sensors) -> Sensors:
@@ -421,7 +424,7 @@ def with_electrodes_in_header(sensors: Sensors) -> Sensors:
             for ident, xyz in enumerate(every, first)
         ]
     dig = [mne._fiff._digitization.DigPoint(each) for each in points] or info["dig"]
-    return replace(sensors, header=_header(mne.Info(**(dict(info) | {"dig": dig}))))
+    return replace(sensors, header=header_from_info(mne.Info(**(dict(info) | {"dig": dig}))))
 
 
 def retyped(sensors: Sensors, kinds: dict[int, str]) -> Sensors:
@@ -432,7 +435,7 @@ def retyped(sensors: Sensors, kinds: dict[int, str]) -> Sensors:
         info = stored_info(sensors)
         for row, kind in kinds.items():
             set_kind(info["chs"][row], kind)
-        header = _header(info)
+        header = header_from_info(info)
     if electrodes:
         xyz = np.where(np.array(every)[:, None] == "eeg", electrodes.xyz, np.nan)
         electrodes = replace(electrodes, xyz=xyz)

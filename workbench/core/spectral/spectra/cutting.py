@@ -39,6 +39,8 @@ def covered(
     data: Recording | Averages, choice: Choice, request: TrialRequest, span: Span | None
 ) -> Cover:
     """Return the chosen trials. With no choice and no window, a recording's `span` (s)."""
+    if isinstance(data, Recording) and data.trials and not (any(choice) or span):
+        choice = [f"All={','.join(map(str, np.unique(data.trials.codes)))}"], None
     continuous = isinstance(data, Recording) and not (any(choice) or request.window)
     if isinstance(data, Recording) and continuous:
         start, stop = span_samples(data, span)
@@ -69,7 +71,8 @@ def cut_segments(
 ) -> tuple[Segments, str]:
     """Return segments of `duration` (s) for welch or multitaper, and a name for what they cover.
 
-    They lie in the chosen trials. With no choice and no window, in a recording's `span` (s).
+    They lie in the chosen trials. With no choice and no window, in a recording's `span` (s), or in
+    all of its stored trials.
     """
     recording, starts, available, name, continuous = covered(data, choice, request, span)
     if continuous and recording.trials:  # An even grid would lay most segments across seams.
