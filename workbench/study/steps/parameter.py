@@ -52,6 +52,9 @@ class Param:
     A study supplies the inputs that a call leaves out; `supplied` can tell from the arguments
     given that this one is not wanted. An input may be `anyones`: another person's, too.
 
+    Names that are the `files_of` an input are, if left empty in a study, those of the files from
+    which each of its items comes.
+
     With `methods`, a `Literal` also takes the names of plugins' inverse methods: "all", or the
     "linear" ones.
     """
@@ -73,6 +76,7 @@ class Param:
     supplied: Callable[[Mapping[str, Any]], bool] | None = None
     anyones: bool = False
     methods: Literal["all", "linear"] | None = None
+    files_of: str = ""
 
     def __repr__(self) -> str:
         """Only the meaning and the unit, so that a step's signature can be read."""
