@@ -17,9 +17,9 @@ from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 _REMEMBERED = 20
 
 
-def usual_scale(sizes: Array, signed: bool) -> ColourScale:
-    """From the magnitudes at the strongest time."""
-    return ColourScale(*usual_limits(sizes), signed)
+def usual_scale(sizes: Array, signed: bool, is_change: bool = False) -> ColourScale:
+    """From the magnitudes at the strongest time. Those of a change of power are `as_rises`."""
+    return ColourScale(*usual_limits(sizes), signed, is_change)
 
 
 class ScaleBars(QWidget):
@@ -78,15 +78,17 @@ class ScaleBars(QWidget):
 
     def _scale(self, kind: str) -> ColourScale:
         group = self._groups[kind]
-        signed = group[0].estimate.signed
+        signed, is_change = group[0].estimate.signed, all(each.is_change for each in group)
         if chosen := self._chosen().get(self._key(kind)):
-            return ColourScale(float(chosen[0]), float(chosen[1]), signed)
+            return ColourScale(float(chosen[0]), float(chosen[1]), signed, is_change)
         test = group[0].estimate.activity
         if isinstance(test, ClusteredActivity) and test.masked and group[0].values.any():
-            sizes = np.abs(group[0].values)
+            sizes = group[0].sizes(group[0].values)
             # The test has said what counts, and no threshold should hide a part of that.
-            return ColourScale(0.99 * float(sizes[sizes > 0].min()), float(sizes.max()), signed)
-        return usual_scale(max((each.strongest for each in group), key=np.max), signed)
+            return ColourScale(
+                0.99 * float(sizes[sizes > 0].min()), float(sizes.max()), signed, is_change
+            )
+        return usual_scale(max((each.strongest for each in group), key=np.max), signed, is_change)
 
     def _dragged(self, scale: ColourScale) -> None:
         kind = list(self._groups)[[bar is self.sender() for bar in self.bars].index(True)]
