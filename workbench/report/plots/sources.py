@@ -52,8 +52,8 @@ def _in_subject(sources: SourceSpace, options: PlotOptions) -> SourceSpace:
         sources = within_subject(sources, anatomy)
     if sources.vertices and not sources.anatomy.cortex:
         raise InputError(
-            "These sources come from a file that holds no cortex. Give as subject the subject or "
-            "the forward model that they were made with."
+            "These sources come from mne, or from a file that holds no cortex. Give as subject the "
+            "subject or the forward model that they were made with."
         )
     check_positions(sources)
     if options.surface and not sources.vertices:
