@@ -36,6 +36,7 @@ _USUAL_FILES: dict[type, str] = {
     api.Events: "events.tsv",
     api.Dipoles: "tone.bdip",
     api.Anatomy: "subjects/s01",
+    api.SourceEstimate: "tone-lh.stc",
 }
 
 

@@ -25,6 +25,7 @@ from workbench.io.fif import dipole_waveforms, forward, outline, results, source
 from workbench.io.fif.kinds import FifKind
 from workbench.io.files.access import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
 from workbench.io.files.archives import check_expansion
+from workbench.io.files.study_folders import DATABASE
 from workbench.io.recordings import read_recording
 from workbench.io.results import (
     components,
@@ -216,6 +217,11 @@ def _expected(path: Path) -> str:
 
 
 def _read_folder(path: Path, series: str | None, companions: dict[str, Path] | None) -> Any:
+    if (path / DATABASE).is_file():
+        raise FileError(
+            f"{path} is a study, not a file of data. Open it in the window, or take one of its "
+            "results with from-study."
+        )
     if any(path.glob("*.res4")):
         return read_recording(path, "ctf")
     if freesurfer.is_subject(path):

@@ -20,6 +20,7 @@ from workbench.gui import application
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.views.cortex.colour_scale import ColourScale
+from workbench.gui.views.cortex.plain import Cortex
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
 from workbench.gui.views.export import photograph
@@ -399,6 +400,26 @@ def test_a_fall_of_power_counts_as_the_rise_by_its_factor(qtbot):
     assert bar.x_of(0) - bar.x_of(-50) == pytest.approx(bar.x_of(100) - bar.x_of(0))
     drag(bar, *(QPoint(round(bar.x_of(value)), 36) for value in (-33, -50)))
     assert (bar.scale.low, bar.scale.high) == pytest.approx((100, 300), abs=1.5)
+
+
+def test_a_long_title_leaves_the_bar_its_room(qtbot):
+    qtbot.addWidget(bar := ThresholdBar())
+    bar.resize(330, 56)
+    bar.set_scale(ColourScale(0, 100), "Truncated SVD point-spread at (-35, -25, 45) mm (%)")
+    assert bar.x_of(100) - bar.x_of(0) > 120
+
+
+def test_a_plugins_missing_values_do_not_lower_their_neighbours(qtbot):
+    qtbot.addWidget(view := Cortex("Onsets"))
+    view.show()
+    qtbot.waitExposed(view)
+
+    def levels(elsewhere):
+        view.show_values(cortex(), np.where(spot(cortex(), LEFT_CROWN), 30.0, elsewhere))
+        view.scene.frame()
+        return len(np.unique(view.scene.panes[0].skins[0]._places[:, 0]))
+
+    assert levels(np.nan) == 2 and levels(0) > 20
 
 
 def test_a_narrow_panes_captions_keep_apart(scene):

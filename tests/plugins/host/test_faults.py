@@ -31,6 +31,26 @@ def turn() -> api.Waveforms:
 def forget() -> api.Table:
     pass
 
+@api.step("Bare")  # bare
+def bare() -> api.Waveforms:
+    return np.zeros((2, 9))
+
+@api.step("Strong")  # strong
+def strong(size: float = 30) -> api.Waveforms:
+    return api.Waveforms("W", ("a",), np.full((1, 9), size), 100, 0, "Am")
+
+@api.record("faulty.count")
+class Count:
+    values: api.Array
+
+@api.step("Count")
+def count() -> Count:
+    return Count(np.arange(3))
+
+@api.facts(Count)
+def _facts(result):
+    return {"sum": result.values.sum(), "each": result.values, "by": {"any": result.values.any()}}
+
 @api.step("Refuse")
 def refuse(averages: api.Averages, late: bool = False) -> api.Table:
     if late:
@@ -81,6 +101,8 @@ def faulty(averages, forgetting_plugins):
         ("fail x-ave.fif", "step", "ValueError in the plugin faulty"),
         ("turn", "shape", "Transpose it"),
         ("forget", "nothing", "returned NoneType"),
+        ("bare", "bare", "returned ndarray, not the Waveforms"),
+        ("strong", "strong", "not nAm"),
         ("info given.odd", "reader", "'key'"),
         ("work -o x.odd", "writer", "AttributeError"),
         ("image x-ave.fif --forward x-fwd.fif --method odd", "kernel", "has the shape"),
@@ -92,6 +114,30 @@ def test_the_command_line_names_the_line(command, mark, cause, capsys):
     assert main(command.split()) != 0
     said = capsys.readouterr().err
     assert place(mark) in said and cause in said
+
+
+def test_currents_of_a_heads_size_pass():
+    assert api.strong(3e-8).values.max() == 3e-8
+
+
+def test_facts_may_be_numpys(capsys):
+    assert main(["count"]) == 0
+    assert "0, 1, 2" in capsys.readouterr().out
+    testing.check_step("count")
+
+
+def test_a_span_outside_the_data_is_not_called_a_baseline(averages):
+    with pytest.raises(api.InputError, match="The span 500 to 600 ms"):
+        averages.condition().samples_in((0.5, 0.6))
+    with pytest.raises(api.InputError, match="The baseline 500 to 600 ms"):
+        averages.condition().with_baseline((0.5, 0.6))
+
+
+def test_a_study_given_as_a_file_is_called_a_study(capsys):
+    with api.Study.create("s"):
+        Path("s/mri").mkdir()
+    assert main(["fail", "s"]) == 2
+    assert "s is a study" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("flags", [[], ["--late"]])

@@ -22,11 +22,13 @@ _SLACK = 1e-3
 _LARGE_OVERLAP = 2_000_000
 
 
-def baseline_samples(span: tuple[float, float], start: float, sfreq: float, count: int) -> slice:
+def baseline_samples(
+    span: tuple[float, float], start: float, sfreq: float, count: int, name: str = "baseline"
+) -> slice:
     """Return the slice within `span` (s), of `count` samples that begin at `start` (s)."""
     begin, end = ((time - start) * sfreq for time in span)
     first, last = max(math.ceil(begin - _SLACK), 0), min(math.floor(end + _SLACK), count - 1)
-    asked = f"The baseline {span[0] * 1e3:g} to {span[1] * 1e3:g} ms"
+    asked = f"The {name} {span[0] * 1e3:g} to {span[1] * 1e3:g} ms"
     extent = f"{start * 1e3:.1f} to {(start + (count - 1) / sfreq) * 1e3:.1f} ms"
     if first > last:
         raise InputError(f"{asked} holds no sample of the data, which run from {extent}.")

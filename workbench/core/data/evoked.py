@@ -63,13 +63,14 @@ class Evoked:
             )
         return sample
 
-    def samples_in(self, span: tuple[float, float]) -> slice:
-        """Return the slice of the samples that lie within `span` (s)."""
-        return baseline_samples(span, self.start, self.sfreq, self.data.shape[1])
+    def samples_in(self, span: tuple[float, float], name: str = "span") -> slice:
+        """Return the slice of the samples within `span` (s), which a message calls by `name`."""
+        return baseline_samples(span, self.start, self.sfreq, self.data.shape[1], name)
 
     def with_baseline(self, span: tuple[float, float]) -> "Evoked":
         """Return a copy with each channel's mean over `span` (s) removed."""
-        rows, samples = self.sensors.of_kind(*ANALOG, with_bads=True), self.samples_in(span)
+        rows = self.sensors.of_kind(*ANALOG, with_bads=True)
+        samples = self.samples_in(span, "baseline")
         data = self.data.copy()
         data[rows] -= data[rows, samples].mean(axis=1, keepdims=True)
         first, last = self.times[samples][[0, -1]]

@@ -8,6 +8,8 @@ from workbench.core.data.evoked import Evoked
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.recording import ArraySource, Recording
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.sources import SourceMap
+from workbench.core.data.waveforms import Waveforms
 from workbench.core.record import Array, parts_of
 
 # Each is far above what a head gives, and far below the same numbers in fT, µV or nAm.
@@ -33,6 +35,8 @@ def _fault(part: object) -> str:
         middle = part.n_samples // 2
         values = part.read(middle, middle + 1) if part.unit == CURRENT else np.zeros(1)
         return _currents(float(np.abs(values).max())) or _latency(part.times)
+    if isinstance(part, Waveforms | SourceMap) and part.unit in (CURRENT, "A·m"):
+        return _currents(float(np.abs(part.values[np.isfinite(part.values)]).max(initial=0)))
     return ""
 
 

@@ -45,7 +45,9 @@ def baseline_noise(evoked: Evoked) -> Covariance:
     """
     span = evoked.baseline or (evoked.start, 0.0)
     rows = evoked.sensors.of_kind(*BRAIN, with_bads=True)
-    quiet = evoked.data[rows, evoked.samples_in(span) if span[0] <= span[1] else slice(0)]
+    quiet = evoked.data[
+        rows, evoked.samples_in(span, "baseline") if span[0] <= span[1] else slice(0)
+    ]
     if quiet.shape[1] < FEWEST_QUIET:
         raise InputError(
             f"The baseline has {quiet.shape[1]} samples, too few to estimate the noise. "

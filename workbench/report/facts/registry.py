@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import singledispatch
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 Facts = dict[str, Any]
 
@@ -25,10 +27,20 @@ def declare_facts(kind: type[T]) -> Callable[[Callable[[T], Facts]], Callable[[T
 
     def declare(function: Callable[[T], Facts]) -> Callable[[T], Facts]:
         check_own(kind, function)
-        facts.register(kind, function)
+        facts.register(kind, lambda result: _plain(function(result)))
         return function
 
     return declare
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays become Python's."""
+    if isinstance(value, dict):
+        return {_plain(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        members = [_plain(each) for each in value]
+        return members if isinstance(value, list) else tuple(members)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def check_own(kind: type, function: object) -> None:

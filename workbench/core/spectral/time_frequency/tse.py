@@ -62,7 +62,7 @@ def evolution_waveforms(
     epochs, sensors = epochs_of(evoked), evoked.sensors
     if induced and len(epochs.accepted) < 2:
         raise InputError("Induced activity needs at least 2 trials. Pool more events.")
-    quiet = evoked.samples_in(baseline) if baseline else None
+    quiet = evoked.samples_in(baseline, "baseline") if baseline else None
     relative = quiet is not None and baseline_mode == "percent"
     kinds = [kind for kind in ANALOG if kind in {sensors.kinds[row] for row in rows}]
     if not kinds:

@@ -59,8 +59,14 @@ class ThresholdBar(Canvas):
         return np.array([-self._top if self.scale.signed else min(self.scale.low, 0), self._top])
 
     @property
+    def _caption(self) -> str:
+        """A long title must not squeeze the bar. Its end, with the unit, is kept."""
+        most = self.width() * 2 // 5
+        return self.fontMetrics().elidedText(self.unit, Qt.TextElideMode.ElideMiddle, most)
+
+    @property
     def _bar(self) -> QRectF:
-        after = self.fontMetrics().horizontalAdvance(self.unit) + 6 if self.unit else 0
+        after = self.fontMetrics().horizontalAdvance(self._caption) + 6 if self.unit else 0
         return QRectF(12, 33, self.width() - 24 - after, 8)
 
     def x_of(self, value: float) -> float:
@@ -95,7 +101,7 @@ class ThresholdBar(Canvas):
             painter.drawLine(QPointF(x, bar.bottom()), QPointF(x, bar.bottom() + 2))
             half = painter.fontMetrics().horizontalAdvance(text) / 2
             write(painter, min(max(x, half), self.width() - half), bar.bottom() + 8, text)
-        write(painter, self.width() - 4, bar.center().y() - 1, self.unit, Align.AlignRight)
+        write(painter, self.width() - 4, bar.center().y() - 1, self._caption, Align.AlignRight)
         self._draw_handles(painter)
 
     def _draw_handles(self, painter: QPainter) -> None:
