@@ -1,9 +1,10 @@
-"""The walk of docs/guides/rest.md: from a recording without events to its connectivity."""
+"""The walk of docs/guides/rest.md: from a recording without events to two groups' figure."""
 
 import tempfile
 from pathlib import Path
 
 from tests.guides.counting import CountingUser
+from tests.support.manual import blocks
 from workbench import api
 from workbench.demo import rest
 
@@ -28,6 +29,19 @@ def walk(user, recording):
     user.picture("rest-connectivity")
 
 
+def compare(folder):
+    """Return the test between the groups."""
+    folder = Path(folder)
+    [recipe] = (each for each in blocks("docs/guides/rest.md") if each.title == "alpha.toml")
+    (folder / recipe.title).write_text(recipe.code, "utf-8")
+    rest.write_cohort(folder / "cohort")
+    with api.collecting_warnings():
+        api.run_batch(folder / recipe.title, [folder / "cohort"], folder / "results")
+        api.group_study(folder / "results")
+    with api.Study.open(folder / "results" / "group" / "group.study") as study:
+        return study.result(*study.graph.holding(api.GroupTest))
+
+
 def draw(folder):
     with tempfile.TemporaryDirectory() as inputs:
         user = CountingUser(folder)
@@ -35,3 +49,4 @@ def draw(folder):
             walk(user, simulated(inputs))
         finally:
             user.close()
+        api.write(compare(inputs), Path(folder) / "rest-groups.png", overwrite=True, dpi=180)

@@ -5,6 +5,7 @@ import pytest
 from tests.guides import plugin, research, rest
 from tests.guides.counting import CountingUser
 from workbench import api
+from workbench.demo.rest import PHASES
 from workbench.gui import application
 
 
@@ -30,6 +31,14 @@ def test_from_a_recording_to_images_and_rhythms(counting, tmp_path):
 def test_from_rest_to_connectivity(counting, tmp_path):
     rest.walk(counting, rest.simulated(tmp_path))
     assert f" {counting.clicks} clicks and no typing" in guide("rest.md") and not counting.typed
+
+
+@pytest.mark.slow
+def test_the_simulated_patients_are_coupled_more_weakly(tmp_path):
+    test = rest.compare(tmp_path)
+    pair = tuple(map(test.names.index, PHASES))
+    assert test.matrix(test.significant)[pair]
+    assert test.matrix(test.t)[pair] == test.t.min()
 
 
 @pytest.mark.slow

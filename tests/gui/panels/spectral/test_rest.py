@@ -82,6 +82,7 @@ def test_no_events_lead_to_connectivity_and_a_click_on_either_picture_moves_the_
 def test_a_dragged_band_shows_on_the_cortex_and_leads_to_its_connectivity(user, resting):
     user.open(resting)
     user.workspace("Rhythms")
+    assert user.form.step.name == "connectivity"
     user.click(user.window.workspace.rest_buttons["region-spectra"])
     page = user.panel.page
     names = page.result.names

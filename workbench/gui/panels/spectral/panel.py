@@ -2,6 +2,7 @@
 
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.preparing import sensors_in_view
+from workbench.gui.desk.resting import lacks_events
 from workbench.gui.panels.clinical.seizures.page import SeizurePage
 from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.page import Page
@@ -46,6 +47,12 @@ class RhythmsPanel(PagedPanel):
     def refresh(self) -> None:
         self.modality.show_for(sensors_in_view(self.desk))
         super().refresh()
+
+    @classmethod
+    def step_in_view(cls, desk: Desk) -> str:
+        if not cls.subject(desk) and lacks_events(desk):
+            return "connectivity"
+        return super().step_in_view(desk)
 
     @classmethod
     def make(cls, desk: Desk) -> None:
