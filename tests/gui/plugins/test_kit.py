@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from PySide6.QtCore import QPointF
 
 from tests.guides.plugin import from_menu, likeness_page
@@ -9,6 +10,8 @@ from tests.support.plugins import example, listed, put
 from workbench import api
 from workbench.gui.panels.plugins import FactsPage
 from workbench.gui.toolkit.theme import theme
+from workbench.gui.views.export.exporter import plots_in
+from workbench.gui.views.export.paper import Paper
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("forgetting_plugins")]
 
@@ -44,11 +47,20 @@ def test_the_guides_page_follows_clicks_the_cursor_and_the_theme(demo, tmp_path)
         pictures = page.matrix.grab().toImage(), page.plot.grab().toImage(), scene.frame()
         corners = {each.pixelColor(2, 2).name() for each in pictures}
         assert corners == {theme.colour("base").name()}
-    for number, view in enumerate((page.matrix, page.plot, page.cortex)):
-        for ending in ("png", "csv"):
-            view.exporter.save(path := tmp_path / f"{number}.{ending}")
-            demo.wait()
-            assert path.stat().st_size > 2000
+    theme.apply("dark")
+    demo.wait()
+    views = page.matrix, page.plot, page.cortex
+    assert set(plots_in(demo.window)) == {each.exporter for each in views}
+    for number, view in enumerate(views):
+        view.exporter.save(path := tmp_path / f"{number}.png", Paper(dpi=300))
+        with Image.open(path) as figure:
+            colours = np.asarray(figure.convert("RGB")).astype(int)
+        assert colours.shape[1] == round(85 / 25.4 * 300) and colours[1, 1].min() == 255
+        assert (np.ptp(colours, axis=2) > 80).sum() > 1000
+        view.exporter.save(path := tmp_path / f"{number}.csv")
+        demo.wait()
+        assert len(path.read_text().splitlines()) > 68
+    theme.apply("light")
 
     put("likeness/views.py", example("likeness/views.py").replace("* 1e3)\n", "/ None)\n"))
     from_menu(demo, "Reload your plugins")
