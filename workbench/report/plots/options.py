@@ -10,6 +10,7 @@ from workbench.core.data import Anatomy, Coregistration, Forward, Transform
 from workbench.core.errors import InputError, unknown
 from workbench.io import formats
 from workbench.io.files.guarding import note_files
+from workbench.study.steps.foreign import taken
 from workbench.study.steps.parameter import Param, Parameter
 
 COLUMN, PAGE = 85.0, 180.0
@@ -73,6 +74,7 @@ class PlotOptions:
     def __post_init__(self) -> None:
         for name in self.given():
             parameter, value = plot_parameters()[name], getattr(self, name)
+            value = taken(parameter, value, tuple) if parameter.inputs else value
             if parameter.is_file_input(value):
                 path = Path(value)
                 note_files(value := formats.read(path), [path])

@@ -9,10 +9,12 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+import numpy as np
+
 from workbench.core.errors import InputError
 from workbench.core.imaging.declared import plugged_titles
 from workbench.core.on_demand import request
-from workbench.core.record import RECORD_TAGS
+from workbench.core.record import RECORD_TAGS, type_name
 
 REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
@@ -191,7 +193,9 @@ class Parameter:
 
     def members(self, value: Any) -> list[Any]:
         """Return `value` as a list; a lone value counts as a list of one."""
-        value = value.tolist() if hasattr(value, "tolist") else value
+        # Where no numbers belong, their array is refused under its own name.
+        is_wrong = self.plain is None and isinstance(value, np.ndarray) and value.dtype.kind in "if"
+        value = value.tolist() if hasattr(value, "tolist") and not is_wrong else value
         several = self.count != 1 and isinstance(value, list | tuple | range)
         return list(value) if several else [value]
 
@@ -207,12 +211,24 @@ class Parameter:
         checked = tuple(map(self._checked_member, members))
         return checked[0] if self.count == 1 else checked
 
+    def refusal(self, value: Any) -> InputError:
+        """Return the error for a `value` of the wrong type, which names both types."""
+        kinds = [*map(repr, self.choices), *map(type_name, self.inputs)]
+        wanted = " or ".join(kinds) or (self.plain.__name__ if self.plain else "nothing")
+        given, hint = type_name(type(value)), ""
+        if isinstance(value, list | tuple) and len(value):
+            given = f"a {given} of {type_name(type(value[0]))}"
+        if type(value).__name__ == "Item":
+            hint = " That is a study's item: use study.run, or give study.result(item)."
+        elif type(value).__name__ in kinds:
+            hint = " If its plugin has been reloaded since, compute it again."
+        return InputError(f"{self.name} takes {wanted}, not {given}.{hint}")
+
     def _checked_member(self, value: Any) -> Any:
         if isinstance(value, self.inputs):
             return value
-        if self.plain is None or type(value) in RECORD_TAGS:
-            wanted = " or ".join(kind.__name__.lower() for kind in self.inputs) or "a plain value"
-            raise InputError(f"{self.name} takes {wanted}, not {type(value).__name__.lower()}.")
+        if self.plain is None or type(value) in RECORD_TAGS or _is_of_mne(value):
+            raise self.refusal(value)
         if method := self.method_in(value):
             return self._checked_method(method)
         from pydantic import ValidationError
@@ -235,6 +251,10 @@ class Parameter:
                 f"{self.name} cannot be {name!r}: it should be {', '.join(others)} or {last}."
             )
         return name
+
+
+def _is_of_mne(value: object) -> bool:
+    return type_name(type(value)).startswith("mne.") and not isinstance(value, int | float)
 
 
 def _alternatives(annotation: Any) -> list[Any]:

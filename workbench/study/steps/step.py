@@ -14,11 +14,12 @@ from workbench.core.data.magnitudes import unit_fault
 from workbench.core.errors import ContractError, InputError, PluginError, unknown
 from workbench.core.imaging.declared import find_method
 from workbench.core.on_demand import request
-from workbench.core.record import RECORD_TAGS
+from workbench.core.record import RECORD_TAGS, in_words
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
 from workbench.io.results.spikes import read_spikes
 from workbench.study.steps.describing import docstring
+from workbench.study.steps.foreign import as_declared, taken
 from workbench.study.steps.groups import flattened
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.runs import check_runs
@@ -64,7 +65,7 @@ class _Help:
 class Step(Generic[R]):
     """An analysis, as `step` declares it. Calling it checks the arguments and runs it.
 
-    An input may be given as a file name. `help(step)` explains each parameter.
+    An input may be given as a file name or mne's object. `help(step)` explains each parameter.
     """
 
     __doc__ = _Help(__doc__)
@@ -142,6 +143,7 @@ class Step(Generic[R]):
         for name, value in arguments.items():
             parameter = self.parameters[name]
             if parameter.inputs and value is not None:
+                value = taken(parameter, value, lambda: {**arguments, **checked}.values())
                 members = [
                     _as_input(parameter, each, checked, place)
                     for place, each in enumerate(parameter.members(value))
@@ -157,7 +159,7 @@ class Step(Generic[R]):
         """
         arguments = suited_arguments(self, arguments)
         subject = self.subject and arguments[self.subject.name]
-        result: R = with_origin(self.function(**arguments), subject)
+        result: R = with_origin(as_declared(self.function(**arguments), self.returns), subject)
         if not self.function.__module__.startswith("workbench."):
             _check_result(self, result, arguments)
         note_files(result, noted_files(arguments.values()))
@@ -205,8 +207,8 @@ def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any], plac
         return spikes
     note_files(content := formats.read(path), [path])
     if not isinstance(content, parameter.inputs):
-        wanted = " or ".join(kind.__name__.lower() for kind in parameter.inputs)
-        raise InputError(f"{path} holds {type(content).__name__.lower()} data, not {wanted} data.")
+        held, wanted = in_words(type(content)), in_words(*parameter.inputs)
+        raise InputError(f"{path} holds {held} data, not {wanted} data.")
     return content
 
 
