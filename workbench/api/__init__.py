@@ -106,6 +106,11 @@ from workbench.core.signal.events.conditions import Rule as EventRule
 from workbench.core.spectral.signals import Signals
 from workbench.core.spectral.spectra.segments import Segments
 from workbench.diagnostics.doctor import Diagnosis, doctor
+from workbench.io.exchange.frames import from_pandas, to_pandas
+from workbench.io.exchange.giving import to_mne
+from workbench.io.exchange.labelled import to_xarray
+from workbench.io.exchange.taking import as_ours as _as_ours
+from workbench.io.exchange.taking import from_mne
 from workbench.io.tables.reading import TextTable, read_table
 from workbench.io.tables.writing import write_table
 from workbench.places import plugins_folder
@@ -342,6 +347,7 @@ def write(
 
     The endings .png, .svg and .pdf write the result's figure, with the `options` of `plot`.
     """
+    result = _as_ours(result)
     result = Averages((result,)) if isinstance(result, Evoked) else result
     if keep_text and not deidentify:
         raise InputError("keep_text says what de-identifying spares. Give deidentify=True too.")
@@ -358,7 +364,9 @@ def plot(result: object, **options: Any) -> "Figure":
     from workbench.report.plots.making import figure_of
 
     chosen = _options_from(options)
-    return figure_of(read(result) if isinstance(result, str | os.PathLike) else result, chosen)
+    return figure_of(
+        read(result) if isinstance(result, str | os.PathLike) else _as_ours(result), chosen
+    )
 
 
 def kernel(function: _F) -> _F:
@@ -374,7 +382,7 @@ def kernel(function: _F) -> _F:
 def info(source: object) -> dict[str, Any]:
     """Return the facts about a result or a file, and the warnings that reading it gave."""
     with collecting_warnings() as warnings:
-        result = read(source) if isinstance(source, str | os.PathLike) else source
+        result = read(source) if isinstance(source, str | os.PathLike) else _as_ours(source)
     return _facts(result) | {"warnings": warnings}
 
 
@@ -598,6 +606,8 @@ __all__ = [
     "fixed_segments",
     "forward",
     "free_text",
+    "from_mne",
+    "from_pandas",
     "from_study",
     "good_rows",
     "grand_average",
@@ -735,6 +745,9 @@ __all__ = [
     "tfr",
     "tfr_baseline",
     "tfr_cluster_test",
+    "to_mne",
+    "to_pandas",
+    "to_xarray",
     "trial_table",
     "trials_of",
     "tse",
