@@ -12,7 +12,7 @@ from workbench.gui.desk.heads import structures_in
 from workbench.gui.toolkit.widgets import Choice, column, holder, label
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers
 
 
@@ -36,7 +36,7 @@ class RegionCortex(QWidget):
         self._pages = QStackedLayout(self)
         self._pages.addWidget(self.notice)
         self.sides = Choice("Look from", self._look, 9)
-        self.sides.offer(((each, each) for each in CORTEX_VIEWS), "Top")
+        self.sides.offer(((each, each) for each in CORTEX_VIEWS), FOUR_VIEWS)
         self.threshold = ThresholdBar()
         self.threshold.changed.connect(self.set_scale)
 
