@@ -68,6 +68,7 @@ def _draw_channel(
         panels.outline(axes, times, test.frequencies, members)
         if test.edges is not None:
             panels.hatch_edges(axes, test.times[[0, -1]] * 1e3, test.frequencies, test.edges * 1e3)
+            figure.remarks.append(panels.HATCHED)
         return
     kind = KINDS[test.sensors.kinds[test.rows[place]]]
     names = [f"{name} (n = {n})" for name, n in zip(test.conditions, test.trials, strict=True)]

@@ -68,6 +68,7 @@ def _draw_place(
         panels.outline(axes, times, test.frequencies, marked)
         if test.edges is not None:
             panels.hatch_edges(axes, times[[0, -1]], test.frequencies, test.edges * 1e3)
+            figure.remarks.append(panels.HATCHED)
         label = with_unit("Difference" if test.design.groups else "Slope", test.effect_unit)
         scale.beside(axes, wrapped(label, figure.panel / figure.em))
         return

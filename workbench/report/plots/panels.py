@@ -20,6 +20,7 @@ from workbench.report.plots.paper import SMALLER, PaperFigure, cut
 from workbench.report.plots.scales import PlotScale, series
 
 TIME, FREQUENCY = "Time (ms)", "Frequency (Hz)"
+HATCHED = "Hatched: distorted by the trial's ends."
 MOST_NAMED = 8
 """More curves than this cannot be told apart by their colours."""
 FEW = 4

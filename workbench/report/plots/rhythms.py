@@ -22,7 +22,6 @@ from workbench.report.plots.responses import by_kind
 from workbench.report.plots.scales import scale_for, series
 
 _PLANE_OPTIONS = ("colours", "limits", "window", "band", "channels", "measure")
-_HATCHED = "Hatched: distorted by the trial's ends."
 _BAND = "#eceef1"
 _DEEPEST = 1e-3
 """A spectrum's axis ends this far under the median's top, above the floor of a filter."""
@@ -137,7 +136,7 @@ def draw_time_frequency(figure: PaperFigure, tfr: TimeFrequency, options: PlotOp
         label = with_unit(MEASURES.get(measure, measure), unit)
         scale.beside(axes, wrapped(label, 0.85 * figure.panel / figure.em))
         axes.set_title(title)
-    figure.remarks += [_HATCHED] * bool(tfr.edge_zone[part].any())
+    figure.remarks += [panels.HATCHED] * bool(tfr.edge_zone[part].any())
     figure.suptitle(tfr.title)
 
 
@@ -246,7 +245,7 @@ def draw_phase_locking(figure: PaperFigure, result: PhaseLocking, options: PlotO
         panels.outline(axes, times, hertz, result.significant(test)[pair][part])
         figure.remarks.append(f"Outlined: p ≤ {result.alpha:g} ({coupling.TESTS[test]}).")
     figure.remarks += ["Field spread can explain this locking."] * bool(result.spread[pair])
-    figure.remarks.append(_HATCHED)
+    figure.remarks.append(panels.HATCHED)
     scale.beside(axes, coupling.MEASURES[measure])
     axes.set_title(wrapped(result.pair_name(pair), 0.7 * figure.get_figwidth() / figure.em))
     figure.suptitle(f"{coupling.MEASURES[measure]}, {' − '.join(result.conditions)}")
