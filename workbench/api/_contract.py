@@ -11,7 +11,7 @@ from typing import Any, get_args
 import numpy as np
 
 from workbench.core.data import Averages, Evoked
-from workbench.core.errors import InputError, PluginError
+from workbench.core.errors import ContractError, InputError, PluginError
 from workbench.core.imaging.declared import METHODS
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
@@ -54,7 +54,10 @@ def check_step(step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> A
         folder = Path(scratch).resolve()
         (folder / "arrays").mkdir()
         before = Codec(folder).dumps(arguments)
-        result = step(**arguments)
+        try:
+            result = step(**arguments)
+        except ContractError as error:
+            raise AssertionError(str(error)) from error
         if type(result) not in RECORD_TAGS or not isinstance(result, _returned(step)):
             _refuse(
                 f"The step {step.name}",

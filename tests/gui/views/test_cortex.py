@@ -409,17 +409,20 @@ def test_a_long_title_leaves_the_bar_its_room(qtbot):
     assert bar.x_of(100) - bar.x_of(0) > 120
 
 
-def test_a_plugins_missing_values_do_not_lower_their_neighbours(qtbot):
+def test_a_plugins_missing_values_do_not_lower_their_neighbours(qapp, qtbot):
+    application.configure(qapp)
     qtbot.addWidget(view := Cortex("Onsets"))
     view.show()
-    qtbot.waitExposed(view)
+    qtbot.waitUntil(lambda: view.scene.plotter is not None, timeout=60_000)
 
     def levels(elsewhere):
         view.show_values(cortex(), np.where(spot(cortex(), LEFT_CROWN), 30.0, elsewhere))
-        view.scene.frame()
+        qtbot.waitUntil(lambda: bool(view.scene.panes[0].skins), timeout=60_000)
         return len(np.unique(view.scene.panes[0].skins[0]._places[:, 0]))
 
     assert levels(np.nan) == 2 and levels(0) > 20
+    view.scene.findChild(Worker).close()
+    view.scene.release()
 
 
 def test_a_narrow_panes_captions_keep_apart(scene):

@@ -101,7 +101,7 @@ def faulty(averages, forgetting_plugins):
         ("fail x-ave.fif", "step", "ValueError in the plugin faulty"),
         ("turn", "shape", "Transpose it"),
         ("forget", "nothing", "returned NoneType"),
-        ("bare", "bare", "returned ndarray, not the Waveforms"),
+        ("bare", "bare", "returns ndarray, not the Waveforms"),
         ("strong", "strong", "not nAm"),
         ("info given.odd", "reader", "'key'"),
         ("work -o x.odd", "writer", "AttributeError"),

@@ -170,10 +170,10 @@ class Step(Generic[R]):
 
 
 def _check_result(step: Step[Any], result: object, arguments: Mapping[str, Any]) -> None:
+    if result is None and step.returns in RECORD_TAGS:
+        raise ContractError(f"The step {step.name} returned NoneType, not a record.", step.function)
     if step.returns in RECORD_TAGS and type(result) not in RECORD_TAGS:
-        fault = (
-            f"returned {type(result).__name__}, not the {step.returns.__name__} that it declares"
-        )
+        fault = f"returns {type(result).__name__}, not the {step.returns.__name__} that it declares"
         raise ContractError(f"The step {step.name} {fault}.", step.function)
     # Inputs of made-up sizes give results of such sizes, by no fault of the step's.
     if (fault := unit_fault(result)) and not unit_fault(dict(arguments)):
