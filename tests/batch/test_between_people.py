@@ -2,6 +2,8 @@
 
 import csv
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -49,6 +51,15 @@ def test_a_changed_table_makes_the_test_stale(results, tmp_path):
     with api.Study.open(folder) as study:
         after = study.result(study.revise(list(study.graph)[-1]))
     np.testing.assert_allclose(after.t, -before.t, atol=1e-4)
+
+
+def test_the_exported_script_gives_the_same_test(results, tmp_path):
+    folder = api.group_study(results, tmp_path / "out", covariates=["age"], networks=True)
+    with api.Study.open(folder) as study:
+        (tmp_path / "group.py").write_text(api.script_text(study), encoding="utf-8")
+    subprocess.run([sys.executable, tmp_path / "group.py", tmp_path / "again"], check=True)
+    first, again = last_test(folder), last_test(tmp_path / "again")
+    assert np.array_equal(first.p_values, again.p_values) and first.notes == again.notes
 
 
 def test_what_stands_in_the_way_is_named(results, tmp_path):
@@ -119,6 +130,7 @@ def test_responses_from_raw_files_whose_folders_name_the_people(tmp_path):
     folder = api.group_study(tmp_path / "out", span=(60, 140), permutations=199)
     with api.Study.open(folder) as study:
         tests = {e.label: study.result(e) for e in study.graph if e.step == "group-test"}
+        assert study.result(study.graph.holding(api.SourceEstimate)[0]).trials == 9
     found = {label.partition(":")[0]: test for label, test in tests.items()}
     assert found["Waveforms, left"].n_significant and not found["Waveforms, right"].n_significant
     assert found["Total power, 1"].unit.startswith("dB") and len(found) == 4

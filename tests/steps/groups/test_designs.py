@@ -83,7 +83,7 @@ def test_which_group_is_subtracted(tmp_path, cells, title):
 
 
 def test_a_table_from_a_spreadsheet_with_gaps(tmp_path):
-    cells = ["Patient ", "patient", "PATIENT", "patient", "n/a", *GROUPS[5:], "control"]
+    cells = ["Patient ", "patient", "PATIENT.", "\uff50atient", "n/a", *GROUPS[5:], "control"]
     ages = [f"{age},5" for age in AGES[:11]] + ["", "50"]
     lines = [f"{k};{cell};{age}" for k, (cell, age) in enumerate(zip(cells, ages, strict=True), 1)]
     path = tmp_path / "people.csv"
@@ -155,7 +155,8 @@ def test_results_that_do_not_belong_together(tmp_path):
 
 def test_two_of_three_groups_and_few_numbers_as_amounts(tmp_path):
     path = people.table(tmp_path, group=[1] * 5 + [2] * 4 + [3] * 3)
-    test, _ = compared(MATRICES, path, groups=["1", "3"])
+    test, warnings = compared(MATRICES, path, groups=["1", "3"])
+    assert "neither group: sub-06 (group 2)" in warnings[0]
     assert test.design.sizes == (5, 3) and test.masses[0] > 0
     assert compared(MATRICES, path, regress=True)[0].design.title == "slope with group"
 

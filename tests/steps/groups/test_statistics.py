@@ -149,6 +149,28 @@ def test_averages_have_the_t_of_mne_over_channels_and_times(tmp_path):
     assert test.n_significant and len(test.leading()[0].places) > 5
 
 
+@pytest.mark.slow
+def test_a_group_that_sits_lower_with_bad_channels_does_not_differ(tmp_path):
+    given = []
+    for number, size in enumerate([1.0, 0.9, 1.1, 0.95, 1.05] * 2):
+        info = simulate.helmet_info()
+        info["dev_head_t"]["trans"][2, 3] += 0.012 * (number < 5)
+        data = size * simulate.fields(info, simulate.SOURCE[None], simulate.MOMENT[None]) * [1, 1]
+        data += (
+            0.03
+            * np.abs(data[::3]).max()
+            * noise(306, 2, seed=number)
+            * np.tile([[1], [1], [0.05]], (102, 1))
+        )
+        data[3 * number], info["bads"] = 1e-9, [info.ch_names[3 * number]]
+        evoked = mne.EvokedArray(data, info, verbose="error")
+        given.append(simulate.saved(evoked, tmp_path / f"{number}-ave.fif"))
+    path = people.table(tmp_path, group=people.groups(5, 5))
+    assert compared(given, path, align=False)[0].n_significant
+    test, _ = compared(given, path)
+    assert not test.n_significant and len(test.names) == 204 and np.abs(test.mean).max() < 1000
+
+
 def test_power_is_compared_in_decibels(tmp_path):
     power, times = np.exp(noise(12, 2, 5, 30)) * 1e-20, np.arange(-10, 20) / 50
     power[:6, 1, 2:4, 15:25] *= 30

@@ -221,7 +221,10 @@ def _design(
         _check_outliers(trait, people)
         return GroupDesign(trait.title, (), tuple(people), trait.of(people).astype(float))
     first, second = _two_levels(trait, people, groups)
-    people = [person for person in people if trait.cells[person] in (first, second)]
+    if others := [person for person in people if trait.cells[person] not in (first, second)]:
+        told = (f"{person} ({_level_name(trait, trait.cells[person])})" for person in others)
+        warn(f"Left out, as they are in neither group: {listing(told)}.")
+    people = [person for person in people if person not in others]
     names = _level_name(trait, first), _level_name(trait, second)
     design = GroupDesign(trait.title, names, tuple(people), 1.0 * (trait.of(people) == first))
     for name, size in zip(names, design.sizes, strict=True):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -25,6 +26,11 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 def _plain(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+
+
+def _level(text: str) -> str:
+    """What the spellings of one category share."""
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
 
 
 def _unpadded(label: str) -> str:
@@ -75,8 +81,9 @@ class Participants:
             filled = TextTable(table.path, table.titles, table.keys, rows, lines, table.separator)
             cells = filled.numbers(key).tolist()
         else:
-            spelling = {text.casefold(): text for text in sorted(texts)}
-            cells = [spelling[texts[row].casefold()] for row in at]
+            counts = Counter(texts)
+            spelling = {_level(e): e for e in sorted(counts, key=lambda e: (counts[e], e))}
+            cells = [spelling[_level(texts[row])] for row in at]
         found: dict[str, str | float] = {}
         for row, cell in zip(at, cells, strict=True):
             if not self._rows[row]:
@@ -127,8 +134,9 @@ class Participants:
         """Refuse people who have no row, since a misspelt name must not shrink a group unseen."""
         if lacking := sorted(set(people) - set(self.ids)):
             raise InputError(
-                f"{self.name} has no row for {listing(lacking)}; it lists {listing(self.ids, 3)}. "
-                "Add a row for each, or leave their results out."
+                f"{self.name} has no row for {listing(lacking)}; it lists "
+                f"{listing(self.ids, 3) or 'nobody'}. Add a row for each, or leave their results "
+                "out."
             )
 
 
