@@ -62,6 +62,21 @@ def test_the_exported_script_gives_the_same_test(results, tmp_path):
     assert np.array_equal(first.p_values, again.p_values) and first.notes == again.notes
 
 
+def test_several_tests_share_alpha(results, tmp_path, capsys):
+    copy = shutil.copytree(results, tmp_path / "results")
+    values = np.random.default_rng(0).standard_normal((14, 4, 4))
+    for folder, matrix in zip(
+        sorted(copy.glob("*.study")), people.matrices(values, "wpli"), strict=True
+    ):
+        api.write(matrix, tmp_path / f"{folder.stem}.npz")
+        with api.Study.open(folder) as study:
+            study.run("read", tmp_path / f"{folder.stem}.npz")
+    assert main(["group", str(copy)]) == 0
+    assert "share an alpha of 0.05, so each needs p ≤ 0.025" in capsys.readouterr().out
+    assert last_test(copy / "group/group.study").alpha == 0.025
+    assert last_test(api.group_study(copy, separately=True)).alpha == 0.05
+
+
 def test_what_stands_in_the_way_is_named(results, tmp_path):
     copy = shutil.copytree(results, tmp_path / "results")
     with pytest.raises(api.InputError, match=r"Unknown column of participants\.tsv 'grp'"):
@@ -127,7 +142,7 @@ def test_responses_from_raw_files_whose_folders_name_the_people(tmp_path):
     (tmp_path / "recipe.toml").write_text(RECIPE)
     outcomes = api.run_batch(tmp_path / "recipe.toml", tmp_path.glob("P*/*.fif"), tmp_path / "out")
     assert [each.cause for each in outcomes] == [""] * 10
-    folder = api.group_study(tmp_path / "out", span=(60, 140), permutations=199)
+    folder = api.group_study(tmp_path / "out", span=(60, 140), permutations=199, separately=True)
     with api.Study.open(folder) as study:
         tests = {e.label: study.result(e) for e in study.graph if e.step == "group-test"}
         assert study.result(study.graph.holding(api.SourceEstimate)[0]).trials == 9

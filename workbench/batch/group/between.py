@@ -11,7 +11,9 @@ from workbench.core.errors import InputError, listing
 from workbench.core.groups.design import GroupPlan
 from workbench.io.tables.participants import FILE_NAME, Participants, read_participants
 from workbench.steps.groups.between_people import DesignOptions
+from workbench.study.steps.parameter import Param
 
+SEPARATELY = Param("Give each test between people the whole alpha, and not an equal share of it.")
 # In BIDS the table is above meg, the session and the subject.
 _LEVELS_UP = 4
 _TASK = re.compile(r"(?<![a-zA-Z0-9])task-[a-zA-Z0-9]+")

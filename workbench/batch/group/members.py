@@ -50,10 +50,11 @@ class Role(NamedTuple):
 
 
 class GroupMember(NamedTuple):
-    """A result, as `from_study` names it."""
+    """A result, as `from_study` names it. Averages have `conditions`."""
 
     study: Path
     result: str
+    conditions: tuple[str, ...] = ()
 
 
 def subject_of(study: Path) -> str:
@@ -145,6 +146,7 @@ def _results_in(folder: Path) -> dict[Role, GroupMember]:
             if study.is_stale(item):
                 raise StudyError(f"{item.label} is stale there. Recompute it.")
             name = original.label if labels[original.label] == 1 else str(original.number)
-            found[role._replace(turn=turns[role])] = GroupMember(folder, name)
+            conditions = study.result(item).names if item.holds(Averages) else ()
+            found[role._replace(turn=turns[role])] = GroupMember(folder, name, conditions)
             turns[role] += 1
     return found

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from itertools import count
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,7 @@ def group_study(
     regress: bool = False,
     band: tuple[float, float] | None = None,
     networks: bool = False,
+    separately: bool = False,
 ) -> Path:
     """Make the group results of the batch in `folder`, and return the study that holds them.
 
@@ -63,6 +65,7 @@ def group_study(
 
     With a table of `participants`, each result also gets a `group_test` on its `column`. By default
     that table is the participants.tsv in `folder` or above the recordings, if it has groups.
+    These tests share `alpha` in equal parts (Bonferroni), unless they are to count `separately`.
     """
     folder = Path(folder).resolve()
     given = {"span": span, "permutations": permutations, "alpha": alpha, "forming_p": forming_p}
@@ -87,7 +90,9 @@ def group_study(
         raise InputError(f"No two subjects in {folder} share a result to average or to test.")
     if obstacle:
         warn(f"Nothing was tested between people. {obstacle}")
-    pairs = _pairs(list(members), compare)
+    averaged = {e for own in members.values() for runs in own.values() for e in runs[0].conditions}
+    is_unimaged = between and {*compare} <= averaged and {*compare} - {e.condition for e in members}
+    pairs = _pairs(list(members), () if is_unimaged else compare)
     everyone = set(map(whose, studies))
     for role, subjects in members.items():
         if lacking := sorted(everyone - subjects.keys()):
@@ -101,11 +106,15 @@ def group_study(
             ]
             tasks += [(f"The test of {_title(a)}", partial(group.test, a, b)) for a, b in pairs]
             if between:
-                test = partial(group.tests_between, between, extent, compare)
-                tasks += [
-                    (f"The test between people of {_title(role)}", partial(test, role, own))
-                    for role, own in members.items()
-                ]
+                parts = {role: _parts(own, compare) for role, own in members.items()}
+                if not separately and (tests := sum(map(len, parts.values()))):
+                    level = extent["alpha"] = settings["alpha"] / tests
+                    extent["permutations"] = max(settings["permutations"], ceil(1 / level))
+                for role in filter(parts.get, members):
+                    test = partial(
+                        group.tests_between, between, extent, parts[role], role, members[role]
+                    )
+                    tasks.append((f"The test between people of {_title(role)}", test))
             _fill(study, group, tasks)
     except BaseException:
         shutil.rmtree(out, ignore_errors=True)  # It was new or empty.
@@ -131,6 +140,18 @@ def _between(
     for message in told:
         warn(message)
     return between, told, None
+
+
+def _parts(members: dict[str, list[GroupMember]], compare: Sequence[str]) -> list[dict[str, str]]:
+    """The whole of a result; but of averages each condition, and the difference in `compare`."""
+    owned = [[name for run in runs for name in run.conditions] for runs in members.values()]
+    if not any(owned):
+        return [{}]
+    names = [name for name in dict.fromkeys(owned[0]) if all(name in own for own in owned)]
+    if partly := sorted({name for own in owned for name in own} - {*names}):
+        warn(f"Not tested between people, as not everybody has it: {listing(partly)}.")
+    difference = [{"condition": compare[0], "versus": compare[1]}] if len(compare) == 2 else []
+    return [{"condition": name} for name in names] + difference * (set(compare) <= set(names))
 
 
 def _fill(study: Study, group: "_Group", tasks: list[tuple[str, Task]]) -> None:
@@ -222,7 +243,9 @@ class _Group:
 
     def _taken(self, edit: Edit, role: Role, run: GroupMember) -> Item:
         what = _title(role) if role.method or role.title else "averages"
-        return edit.rename(edit.run("from-study", *run), f"{run.study.stem}: {what}")
+        return edit.rename(
+            edit.run("from-study", run.study, run.result), f"{run.study.stem}: {what}"
+        )
 
     def _subject(self, edit: Edit, role: Role, name: str, runs: list[GroupMember]) -> Item:
         """Runs of one person are not independent, so they count as one."""
@@ -248,35 +271,25 @@ class _Group:
         self,
         between: Between,
         extent: dict[str, Any],
-        compare: Sequence[str],
+        choices: list[dict[str, str]],
         role: Role,
         members: dict[str, list[GroupMember]],
         edit: Edit,
     ) -> list[Item]:
-        """Averages get a test for each condition, and one for the difference in `compare`."""
+        """A test for each of the `choices`, with those of the settings `extent` that suit it."""
         with stage(0, 0.2):
             owned = [*self._subjects.get(role, {}).items()] or [
                 (name, self._taken(edit, role, run)) for name, e in members.items() for run in e
             ]
         people, items = map(list, zip(*owned, strict=True))
         first = edit.result(items[0])
-        settings = self._settings | asdict(between.design)
+        settings = self._settings | extent | asdict(between.design)
         if [between.table.owner(edit.graph.origin_name(each)) for each in items] != people:
             settings["people"] = people
         if not (hasattr(first, "times") or isinstance(first, Averages)):
             settings["span"] = None
         settings["band"] = extent["band"] if hasattr(first, "frequencies") else None
         settings["networks"] = extent["networks"] and isinstance(first, Connectivity)
-        choices: list[dict[str, str]] = [{}]
-        if isinstance(first, Averages):
-            names = [e for e in first.names if all(e in edit.result(each) for each in items)]
-            if partly := sorted({e for each in items for e in edit.result(each).names} - {*names}):
-                warn(f"Not tested between people, as not everybody has it: {listing(partly)}.")
-            choices = [{"condition": name} for name in names]
-            if compare and set(compare) <= set(names):
-                choices.append({"condition": compare[0], "versus": compare[1]})
-            if not choices:
-                raise InputError("No condition has the same name in everybody's averages.")
         tests = []
         for done, choice in enumerate(choices):
             with stage(0.2 + 0.8 * done / len(choices), 0.2 + 0.8 * (done + 1) / len(choices)):

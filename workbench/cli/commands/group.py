@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench import api
+from workbench.batch.group.between import SEPARATELY
 from workbench.report.facts.groups import findings_of
 
 _TEST_OPTIONS = {
@@ -52,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, how in _BETWEEN_OPTIONS.items():
         parameter = api.group_test.parameters[name]
         add(parameter.flag, default=parameter.default, help=parameter.spec.help, **how)
+    add("--separately", action="store_true", help=SEPARATELY.help)
     add("--span", nargs=2, type=float, metavar=("FROM", "TO"), help="The times to test, in ms.")
     for name, kind in _TEST_OPTIONS.items():
         parameter = api.source_cluster_test.parameters[name]
@@ -62,21 +64,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> str:
     """Return what to print."""
-    names = ("compare", "leave_out", "span", "participants", *_BETWEEN_OPTIONS, *_TEST_OPTIONS)
+    names = (
+        "compare",
+        "leave_out",
+        "span",
+        "participants",
+        "separately",
+        *_BETWEEN_OPTIONS,
+        *_TEST_OPTIONS,
+    )
     folder = api.group_study(
         options.folder, options.out, **{name: getattr(options, name) for name in names}
     )
-    lines, tests = [], 0
+    lines, levels = [], []
     with api.Study.open(folder, read_only=True) as study:
         for item in study.graph:
             if not item.named:
                 lines.append(item.label)
             if item.step in (api.source_cluster_test.name, api.group_test.name):
-                test, tests = study.result(item), tests + 1
+                test = study.result(item)
+                levels += [item.parameters["alpha"]] * (item.step == api.group_test.name)
                 found = (
                     [test.verdict, *findings_of(test)] if isinstance(test, api.GroupTest) else []
                 )
                 lines += [f"  {line}" for line in (*test.notes, *found)]
-    if tests > 1:
-        lines.append(f"Each of these {tests} tests is corrected on its own, not for the others.")
+    if levels and levels[0] < options.alpha:
+        lines.append(
+            f"The tests between people share an alpha of {options.alpha:g}, so each needs "
+            f"p ≤ {levels[0]:.3g}."
+        )
     return "\n".join([*lines, f"Wrote {folder}, with these results as files beside it."])

@@ -145,10 +145,11 @@ class GroupTest:
         is_single = self.pairs is not None and np.count_nonzero(self.labels) == len(self.masses)
         noun, found = "pair" if is_single else "cluster", self.n_significant
         if not found:
-            return f"No {noun} is significant: the least p is {self.p_values.min(initial=1):.3g}."
+            least = self.p_values.min(initial=1)
+            return f"No {noun} is significant: the least p is {least:.3g}, above {self.alpha:.3g}."
         if found == 1:
-            return f"1 {noun} has a corrected p ≤ {self.alpha:g}."
-        return f"{found} {noun}s have a corrected p ≤ {self.alpha:g}."
+            return f"1 {noun} has a corrected p ≤ {self.alpha:.3g}."
+        return f"{found} {noun}s have a corrected p ≤ {self.alpha:.3g}."
 
     def name_of(self, place: int) -> str:
         """Return the name of a place: a signal's, or those of a pair."""

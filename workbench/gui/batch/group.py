@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
 
 from workbench import api
-from workbench.batch.group.between import Between, participants_of
+from workbench.batch.group.between import SEPARATELY, Between, participants_of
 from workbench.core.errors import WorkbenchError
 from workbench.gui.forms.fields import field_for
 from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
@@ -21,7 +21,7 @@ from workbench.study.steps.parameter import Param, Parameter
 
 _ABOUT = (
     "Averages over subjects, tests between conditions, and tests between people on a column of "
-    "their table. They go into a new study in the batch's folder."
+    "their table, which share alpha. They go into a new study in the batch's folder."
 )
 _PARTICIPANTS = Param("The table of people.", blank="the recordings' participants.tsv")
 _COMPARE = Param("Two conditions to test, with ; between them.", blank="the only two")
@@ -53,6 +53,7 @@ class GroupDialog(QDialog):
         others = [
             Parameter.declared("compare", Annotated[Sequence[str], _COMPARE], ()),
             *(api.source_cluster_test.parameters[name] for name in _OF_THE_TEST),
+            Parameter.declared("separately", Annotated[bool, SEPARATELY], False),
         ]
         self.fields = {
             e.name: field_for(e, partial(self._offered, e.name)) for e in between + others

@@ -188,7 +188,8 @@ def estimate_of_clusters(
     )
     significant = int((found.p_values <= alpha).sum())
     if not significant:
-        warn(f"No cluster is significant: the least p is {found.p_values.min(initial=1):.3g}.")
+        least = found.p_values.min(initial=1)
+        warn(f"No cluster is significant: the least p is {least:.3g}, above {alpha:.3g}.")
     listed = cluster_table(test, min(significant, _CLUSTERS_IN_NOTES)).rows
     lines = [
         f"Cluster {number}: p = {p:.3g}, "
@@ -198,7 +199,7 @@ def estimate_of_clusters(
         + f", peak at {place}" * bool(place)
         for number, p, _, mass, size, begin, end, place, *_ in listed
     ]
-    return replace(test, notes=(*design, f"Clusters with p ≤ {alpha:g}: {significant}", *lines))
+    return replace(test, notes=(*design, f"Clusters with p ≤ {alpha:.3g}: {significant}", *lines))
 
 
 def check_design(
