@@ -59,7 +59,10 @@ def plane(shown):
     """A halving, no change, a doubling and a rise by sixteen, side by side."""
     view = shown(TimeFrequencyImage())
     values = np.tile([-50.0, 0, 100, 1500], (2, 1))
-    view.show_plane(np.arange(4) / 10, np.array([10, 20]), values, "<Power>", "%", True)
+    scale = PlaneScale.covering(values, True, unit="%")
+    view.show_plane(
+        np.arange(4) / 10, np.array([10, 20]), values, "<Power>", "%", True, limits=scale
+    )
     view.set_cursor(0.1, 10)
     return view
 

@@ -85,6 +85,16 @@ def test_a_surface_parcellation_names_its_vertices():
     np.testing.assert_array_equal(source_labels(ball) == "", ball.positions[:, 2] < 0)
 
 
+def test_by_factor_a_halving_passes_where_a_doubling_does():
+    values = np.zeros(len(box := lattice()))
+    values[:4] = -55, -45, 95, 105
+    change = api.SourceMap(box, values, "Power change", "%")
+    assert api.region(change, threshold=100, by_factor=True).items[0].rows.tolist() == [0, 3]
+    assert api.region(change, threshold=100).items[0].rows.tolist() == [3]
+    with pytest.raises(api.InputError, match="Only a change of power"):
+        api.region(replace(change, unit=""), threshold=100, by_factor=True)
+
+
 def test_a_threshold_is_in_the_shown_unit_and_splits_into_parts():
     box = lattice()
     left, right = (blob(box, nearest(box, (x, 0, 20)), 0.01) for x in (-30, 30))

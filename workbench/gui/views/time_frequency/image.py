@@ -65,7 +65,8 @@ class TimeFrequencyImage(Canvas):
         """`values` and `significant` are (frequencies, times), in s, Hz and the unit shown.
 
         `edges` (frequencies,) is how many seconds at each end are hatched. Without `limits`, the
-        colours cover the values between the hatched zones.
+        colours cover the values between the hatched zones, evenly: a unit of % may be a difference
+        of two changes, which has no factor.
         """
         self.times, self.frequencies = np.asarray(times, float), np.asarray(frequencies, float)
         self.values, self.title, self.unit = values, title, unit
@@ -79,7 +80,7 @@ class TimeFrequencyImage(Canvas):
             self.scale = PlaneScale(limits[0], limits[1], signed, (limits[0] + limits[1]) / 2)
         else:
             trusted = values[self.clear] if self.clear.any() else values
-            self.scale = PlaneScale.covering(trusted, signed, unit=unit)
+            self.scale = PlaneScale.covering(trusted, signed)
         self._shown = object()
         self.say("")
 
