@@ -52,6 +52,8 @@ _PARTS = {
 _SECTIONS = {
     ("Data types", "Records"): "core.data HeadModel Array KINDS",
     ("Data types", "Files"): "write info free_text",
+    ("Data types", "Figures"): "plot PlotOptions",
+    ("Data types", "mne, pandas and xarray"): "from_mne to_mne from_pandas to_pandas to_xarray",
     ("Data types", "Errors"): "core.errors",
     ("Studies", "The study and its patient"): "study",
     ("Studies", "Storage"): "study.storage",
@@ -59,7 +61,7 @@ _SECTIONS = {
     ("Studies", "Scripts, recipes and batches"): "study.replay batch workup",
     ("Studies", "The installation"): "diagnostics __version__",
     ("The plugin kit", "Declaring"): "study.steps study.plugins.declaring report.facts "
-    "report.sections record check_shapes core.imaging.declared STEPS API_VERSION",
+    "report.sections plotter record check_shapes core.imaging.declared STEPS API_VERSION",
     ("The plugin kit", "Types of parameters"): "",
     ("The plugin kit", "Progress, warnings and speed"): "core.feedback core.running kernel",
     ("The plugin kit", "Building blocks"): "core steps io select band_bins",
