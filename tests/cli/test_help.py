@@ -61,12 +61,13 @@ def examples_of(name):
 def test_commands_stand_under_their_menus_in_the_order_of_the_work(capsys):
     groups = listed(capsys)
     assert list(groups)[:5] == ["Start", "Recording", "Clean", "Average", "Dipoles"]
-    assert groups["Clean"][:3] == ["propose-cleaning", "find-sss-bads", "sss"]
+    assert groups["Clean"][:3] == ["clean", "propose-cleaning", "head-positions"]
+    assert groups["Sources"][0] == "image"
     assert groups["Clinic"].index("find-spikes") < groups["Clinic"].index("report")
     assert "track-dipoles" in groups["Plugins: Dipole tracking by particle filter"]
     names = [name for group in groups.values() for name in group]
     assert sorted(names) == sorted(_parser("--help")[1])
-    assert "Plugins" not in groups, "A built-in step without a menu needs a place in cli/help.py"
+    assert "Plugins" not in groups, "A built-in step needs a place in study/steps/menus.py"
 
 
 def test_no_plugin_may_take_the_name_of_an_own_command():

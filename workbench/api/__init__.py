@@ -302,6 +302,7 @@ from workbench.study.patient.register import Patient, Visit
 from workbench.study.patient.resolver import Context
 from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
+from workbench.study.plugins.commands import search_steps
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
@@ -324,6 +325,8 @@ from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
 from workbench.workup.left_out import LeftOutRun, left_out_runs
 from workbench.workup.running import WorkUp, work_up
+from workbench.workup.standing.offers import NextStep
+from workbench.workup.standing.stages import Stage, Standing, standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -475,6 +478,7 @@ __all__ = [
     "ModelOptions",
     "ModelledChannels",
     "NavigatorImages",
+    "NextStep",
     "Noise",
     "NoiseOptions",
     "OptionalEvent",
@@ -518,6 +522,8 @@ __all__ = [
     "Sphere",
     "SphereOrigin",
     "Spikes",
+    "Stage",
+    "Standing",
     "Step",
     "StoredActivity",
     "StoredCurrents",
@@ -710,6 +716,7 @@ __all__ = [
     "run_batch",
     "save_final_report",
     "script_text",
+    "search_steps",
     "seed_map",
     "segment",
     "segments_of",
@@ -736,6 +743,7 @@ __all__ = [
     "split_names",
     "sss",
     "stage",
+    "standing",
     "step",
     "stored_epochs",
     "study_files",

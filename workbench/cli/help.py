@@ -4,14 +4,19 @@ import shlex
 import shutil
 import textwrap
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from workbench import api, places
 from workbench.cli.commands.steps import is_positional, output_endings
+from workbench.core.errors import InputError, unknown
+from workbench.study.plugins.commands import step_wordings
+from workbench.study.steps.menus import PLUGINS, STEP_MENUS, commands_in
 from workbench.study.steps.parameter import Parameter
-from workbench.study.steps.step import PLUGINS, STEP_MENUS
+from workbench.study.steps.searching import CommandIndex, Wording
+from workbench.study.steps.synonyms import SYNONYMS
 
 PROGRAM = "meg-workbench"
 OWN_EXAMPLE = "\n\nExample: "
@@ -19,9 +24,6 @@ OWN_EXAMPLE = "\n\nExample: "
 
 _WITHOUT_MENU = {
     "Start": "demo info plot read",
-    "Recording": "annotations",
-    "Clean": "clean",
-    "Clinic": "work-up findings report-notes report navigator navigator-images",
     "Study": "add-files patient free-text pack unpack relink disk-use",
     "Repeat": "script recipe check-recipe run group",
     "Program": "doctor plugin",
@@ -47,7 +49,8 @@ def _groups(
 
     A plugin's step stands in the window's menu that it names, or else under its plugin's title.
     """
-    menus = {name: step.menu for name, step in api.STEPS.items()}
+    menus = {name: menu for menu in STEP_MENUS for name in commands_in(menu)}
+    menus |= {name: step.menu for name, step in api.STEPS.items() if name not in menus}
     headings = dict.fromkeys(_GROUPS)
     for plugin in plugins:
         headings[heading := f"{PLUGINS}: {plugin.title or plugin.name}"] = None
@@ -75,6 +78,17 @@ def command_list(summaries: Mapping[str, str], plugins: Sequence[api.Plugin]) ->
             lines += textwrap.wrap(start + summary, width, subsequent_indent=" " * _NAME_WIDTH)
     lines += ["", f"{PROGRAM} COMMAND --help gives a command's options and an example."]
     return "\n".join([*lines, "Research software, not a certified medical device."])
+
+
+def unknown_command(name: str, commands: Sequence[str]) -> InputError:
+    """Return the error for a command that there is not, with the one that its words may mean."""
+    steps = step_wordings()
+    known = steps | {e: Wording(e, SYNONYMS.get(e, ())) for e in commands if e not in steps}
+    # One word of a summary is too little to guess by.
+    index = CommandIndex({key: each._replace(summary="") for key, each in known.items()})
+    if not get_close_matches(name, commands, 1, 0.85) and (found := index.find(name)):
+        return InputError(f"Unknown command {name!r}. Did you mean {found[0]!r}?")
+    return unknown("command", name, commands)
 
 
 @cache

@@ -15,8 +15,8 @@ from workbench import __version__, api, places
 from workbench.cli.commands import doctor, patient, plot, plugin, replay, run, steps, study, work_up
 from workbench.cli.commands import group as group_command
 from workbench.cli.commands import report as report_command
-from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples
-from workbench.core.errors import InputError, WorkbenchError, unknown
+from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples, unknown_command
+from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.on_demand import request
 from workbench.core.running.importing import import_in_turn
@@ -195,12 +195,12 @@ def _dispatch(arguments: list[str]) -> int:
     if first in commands or first.startswith("-"):
         options = parser.parse_args(arguments)
         if "_run" not in options:
-            raise unknown("command", first, commands)
+            raise unknown_command(first, commands)
         return int(options._run(options))
     paths = list(map(Path, arguments))
     is_file = paths[0].exists() or paths[0].suffix or len(paths[0].parts) > 1
     if not is_file or any(each.startswith("-") for each in arguments):
-        raise unknown("command", first, commands)
+        raise unknown_command(first, commands)
     for path in paths:
         check_readable(path)
     return _window(paths)

@@ -6,8 +6,12 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from workbench.core.data import Spikes, Structure
+from workbench.core.data.reports import PinnedView
 from workbench.core.errors import FileError, StudyError
 from workbench.io.files.access import writing
+from workbench.study.patient.findings import findings_of
+from workbench.study.patient.resolver import Resolver, notes_item
 from workbench.study.storage.store import author, now
 from workbench.study.study import Study
 
@@ -18,7 +22,8 @@ FOLDER, _SETTING = "reports", "finalised reports"
 class FinalReport:
     """A finalised report: the file `name` in the study's folder `reports`, and its SHA-256.
 
-    `patient` is a digest of the name, the ID and the date of birth that it bears.
+    `patient` is a digest of the name, the ID and the date of birth that it bears, and `findings`
+    one of the runs, the accepted findings and the text that the study then had.
     """
 
     name: str
@@ -27,6 +32,7 @@ class FinalReport:
     time: str
     deidentified: bool
     patient: str = ""
+    findings: str = ""
 
     def path(self, study: Study) -> Path:
         """Return the path of the report's file in the study's folder."""
@@ -58,6 +64,20 @@ def patient_digest(study: Study) -> str:
     return hashlib.sha256(known.encode(errors="replace")).hexdigest()
 
 
+def findings_digest(resolver: Resolver) -> str:
+    """Return a digest of what a report would tell of. Results that it does not show are ignored."""
+    gone, notes = resolver.left_out(), notes_item(resolver.graph)
+    runs = [e.number for v in resolver.patient.visits for e in v.runs if e.number not in gone]
+    accepted = [
+        (each.item.key, each.row, each.name, each.is_stale, each.placing and each.placing.item.key)
+        for each in findings_of(resolver, skip_unreadable=True)
+        if each.number
+    ]
+    shown = resolver.graph.holding(Spikes, Structure, PinnedView)
+    known = runs, accepted, notes and notes.key, [e.key for e in shown if e.number not in gone]
+    return hashlib.sha256(repr(known).encode(errors="replace")).hexdigest()
+
+
 def next_number(study: Study) -> int:
     """Return the next report's number, past any file that an interrupted finalising left."""
     if study.read_only:
@@ -71,9 +91,8 @@ def next_number(study: Study) -> int:
 def keep(study: Study, number: int, ending: str, content: bytes, deidentified: bool) -> FinalReport:
     checksum = hashlib.sha256(content).hexdigest()
     patient = "" if deidentified else patient_digest(study)
-    final = FinalReport(
-        f"report-{number}{ending}", checksum, author(), now(), deidentified, patient
-    )
+    name, findings = f"report-{number}{ending}", findings_digest(study.resolver)
+    final = FinalReport(name, checksum, author(), now(), deidentified, patient, findings)
     path = final.path(study)
     try:
         path.parent.mkdir(exist_ok=True)

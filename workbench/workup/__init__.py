@@ -1,1 +1,1 @@
-"""The epilepsy work-up: from a visit's runs to a study that is ready for review."""
+"""The epilepsy work-up: from a visit's runs to a study for review; and what any study lacks."""

@@ -91,7 +91,7 @@ def _patient(options: argparse.Namespace) -> str:
             with study.edit("Choose what is used") as edit:
                 for number in options.use:
                     edit.use(numbered(study, number))
-        return "\n".join(patient_lines(study.resolver))
+        return "\n".join([*patient_lines(study.resolver), "", str(api.standing(study))])
 
 
 def _findings(options: argparse.Namespace) -> str:

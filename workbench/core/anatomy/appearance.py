@@ -15,6 +15,12 @@ HATCH = "#7a1450"
 NEAR_A_LESION = 0.01
 
 
+def needs_segmenting(anatomy: Anatomy) -> bool:
+    """Return whether a T1 lacks the scalp or the landmarks that coregistering takes."""
+    has_skin = anatomy.surfaces.keys() & {"scalp", "face"}
+    return anatomy.t1 is not None and not (has_skin and anatomy.landmarks)
+
+
 def has_own_cortex(anatomy: Anatomy) -> bool:
     """Return whether the anatomy has a cortex, and that is not the template's."""
     return bool(anatomy.cortex) and not anatomy.has_template_cortex

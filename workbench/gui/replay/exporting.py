@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 from workbench import api
 from workbench.gui.desk.desk import Desk
 from workbench.gui.shell import sharing
-from workbench.gui.toolkit.widgets import entry
+from workbench.gui.toolkit.widgets import allow, entry
 from workbench.io.files.access import writing
 from workbench.study.graph import Item
 
@@ -23,7 +23,7 @@ def add_exports(menu: QMenu, parent: QWidget, desk: Desk, item: Item | None) -> 
         made = entry(
             menu, f"Export {what} as a {form}…", partial(_export, parent, desk, form, item)
         )
-        made.setEnabled(bool(len(desk.graph)))
+        allow(made, bool(len(desk.graph)), "No step has run yet.")
 
 
 def _export(parent: QWidget, desk: Desk, form: Form, item: Item | None) -> None:

@@ -9,21 +9,21 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMessageBox, QWi
 from workbench import __version__, places
 from workbench.gui.desk.desk import Desk
 from workbench.gui.help.window import help_key, show_help
-from workbench.gui.panels.clinical import navigator, work_up
 from workbench.gui.replay.menus import add_replay
 from workbench.gui.shell.console import Console
 from workbench.gui.shell.diagnostics import Diagnostics
 from workbench.gui.shell.opening import open_path, open_paths
 from workbench.gui.shell.plugins.entries import add_plugin_entries
-from workbench.gui.shell.step_menus import fill_steps
+from workbench.gui.shell.search import SearchBox
+from workbench.gui.shell.step_menus import MenuCommand, fill_steps
 from workbench.gui.shell.storage.menu import Storage
 from workbench.gui.shell.tree import StudyTree
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.preferences import preferences, recent_paths
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.toolkit.widgets import action, entry, menu_text, refilled, toolbar
+from workbench.gui.toolkit.widgets import action, allow, entry, menu_text, refilled, toolbar
 from workbench.gui.views.export.exporter import plots_in
-from workbench.study.steps.step import PLUGINS, STEP_MENUS
+from workbench.study.steps.menus import PLUGINS, STEP_MENUS
 
 _ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
 _MANUAL = {
@@ -41,9 +41,13 @@ _GUIDES = {
 
 
 class Menus(QObject):
+    """`others` are the entries of the steps' menus that open no form."""
+
     def __init__(self, window: QMainWindow, desk: Desk, tree: StudyTree) -> None:
         super().__init__(window)
         self._window, self._desk = window, desk
+        self.others: dict[str, MenuCommand] = {}
+        self.search = SearchBox(window)
         make = partial(action, window)
         self.open_file = make("&Open file…", self.ask_file, "Ctrl+O", "folder-open-outline")
         self.export = make("&Export selected…", tree.export, "Ctrl+E", "export")
@@ -63,18 +67,12 @@ class Menus(QObject):
         file = bar.addMenu("&File")
         file.addAction(self.open_file)
         file.addAction(make("Open a &study or folder…", self.ask_folder, "Ctrl+Shift+O"))
-        refilled(file.addMenu("Open &recent"), self._fill_recent)
+        refilled(file.addMenu("Open &recent"), self._fill_recent).setProperty("unsearched", True)
         file.addAction(make("Open the &demo", self.open_demo))
         file.addSeparator()
-        file.addActions(
-            [
-                make("&New study…", self._new_study, "Ctrl+N"),
-                self._copy,
-                self.export,
-                self.figure,
-                self._close,
-            ]
-        )
+        file.addActions([make("&New study…", self._new_study, "Ctrl+N"), self._copy, self._close])
+        file.addSeparator()
+        file.addActions([self.export, self.figure])
         file.addSeparator()
         file.addActions(self.storage.actions)
         file.addSeparator()
@@ -89,7 +87,7 @@ class Menus(QObject):
         self._add_help()
 
         changes = self.undo, self.redo, self.recompute, self.history
-        tools = toolbar(self.open_file, self.export, "|", *changes, self.dark)
+        tools = toolbar(self.search, self.open_file, self.export, "|", *changes, self.dark)
         bar.setCornerWidget(tools, Qt.Corner.TopRightCorner)
         self.tools = tools
         desk.changed.connect(self._refresh)
@@ -101,7 +99,7 @@ class Menus(QObject):
     def _add_help(self) -> None:
         window, make = self._window, partial(action, self._window)
         menu = window.menuBar().addMenu("&Help")
-        menu.addAction(help_key(window))
+        menu.addActions([self.search.focus_key, help_key(window)])
         for pages in (_MANUAL, _GUIDES):
             for title, page in pages.items():
                 menu.addAction(make(title, partial(show_help, window, page)))
@@ -130,14 +128,7 @@ class Menus(QObject):
         refilled(bar.addMenu(PLUGINS), self._fill_plugins)
 
     def _fill_steps(self, title: str, menu: QMenu) -> None:
-        if title == "Clinic":
-            entry(menu, f"{work_up.TITLE}…", partial(work_up.ask_work_up, self._window, self._desk))
-            menu.addSeparator()
-        fill_steps(self._desk, title, menu)
-        if title == "Clinic":
-            menu.addSeparator()
-            export = partial(navigator.export_for_navigator, self._window, self._desk)
-            entry(menu, f"{navigator.TITLE}…", export)
+        fill_steps(self._desk, title, menu, self.others)
 
     def _fill_plugins(self, menu: QMenu) -> None:
         fill_steps(self._desk, PLUGINS, menu)
@@ -151,11 +142,11 @@ class Menus(QObject):
             (self.undo, "Undo", study and study.undoable),
             (self.redo, "Redo", study and study.redoable),
         ]:
-            command.setEnabled(bool(change))
+            allow(command, bool(change), f"There is nothing to {verb.lower()}.")
             command.setText(menu_text(f"{verb} {change.title}") if change else verb)
-        self.recompute.setEnabled(any(map(desk.is_stale, desk.graph)))
+        allow(self.recompute, any(map(desk.is_stale, desk.graph)), "No result is stale.")
         for command in (self.export, self.figure, self._copy, self._close):
-            command.setEnabled(study is not None)
+            allow(command, study is not None, "No study is open.")
 
     def _export_figure(self) -> None:
         if plots := plots_in(self._window):

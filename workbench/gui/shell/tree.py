@@ -3,7 +3,7 @@
 from functools import partial
 
 from PySide6.QtCore import QPoint, QSignalBlocker, Qt
-from PySide6.QtWidgets import QMenu, QTreeWidget, QTreeWidgetItem
+from PySide6.QtWidgets import QMenu, QTreeWidgetItem
 
 from workbench import api
 from workbench.core.errors import listing
@@ -16,6 +16,7 @@ from workbench.gui.shell.exporting import export_item
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.theme import icon, theme
 from workbench.gui.toolkit.widgets import action, entry, tooltip
+from workbench.gui.toolkit.wrapping import WrappingTree
 from workbench.study.graph import Item
 from workbench.study.patient.register import Visit
 from workbench.study.patient.resolver import CHOOSABLE, CORTEX_STEP
@@ -69,7 +70,7 @@ def picture_of(item: Item) -> str:
     return "tune" if item.adjusts else _ICONS.get(item.kind, "cube-outline")
 
 
-class StudyTree(QTreeWidget):
+class StudyTree(WrappingTree):
     """Each result stands under the one that it was made from, and so under its run.
 
     With several runs, each visit has a branch, which also holds what its runs share.

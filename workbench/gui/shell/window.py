@@ -28,7 +28,9 @@ from workbench.gui.panels.workspace import Workspace
 from workbench.gui.shell import sharing
 from workbench.gui.shell.activity import ActivityPane
 from workbench.gui.shell.menus import Menus
+from workbench.gui.shell.next_step import WhatNext
 from workbench.gui.shell.opening import open_paths
+from workbench.gui.shell.starting import Starter
 from workbench.gui.shell.tree import StudyTree
 from workbench.gui.toolkit.preferences import preferences
 from workbench.gui.toolkit.theme import icon, theme
@@ -76,6 +78,9 @@ class MainWindow(QMainWindow):
             workspace.step_changed.connect(self._show_own_form)
             turn = partial(self.tabs.setCurrentWidget, workspace)
             self.menus.view.addAction(action(self, title, turn, f"Ctrl+{number % 10}"))
+        starter = Starter(desk, self.menus, self.tabs, self.workspaces)
+        self.menus.others = starter.menu_commands()
+        self.what_next = WhatNext(desk, starter.take)
         self.setCentralWidget(holder(column(self.error, self.menus.storage.notice, self.tabs)))
         self._add_docks()
         action(self, "Run the form", lambda: self.forms.form.run(), "Ctrl+Return")
@@ -99,10 +104,13 @@ class MainWindow(QMainWindow):
         caption = label("Study", "muted")
         caption.setMargin(7)
         left = self._dock(
-            "Study", holder(column(caption, self.tree, gap=0)), _Area.LeftDockWidgetArea
+            "Study",
+            holder(column(caption, self.tree, self.what_next, gap=0)),
+            _Area.LeftDockWidgetArea,
         )
         self._form_dock = self._dock("Step", self.side, _Area.RightDockWidgetArea)
         self._dock("Jobs and messages", self.activity, _Area.BottomDockWidgetArea)
+        self.setCorner(Qt.Corner.BottomLeftCorner, _Area.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
         self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
         self.resizeDocks([left, self._form_dock], [215, 272], Qt.Orientation.Horizontal)

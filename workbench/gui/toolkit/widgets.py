@@ -82,6 +82,12 @@ def action(
     return made
 
 
+def allow(command: QAction, is_possible: bool, why_not: str) -> None:
+    """Enable an entry of the menu bar, or else keep the reason for the search box to show."""
+    command.setEnabled(is_possible)
+    command.setStatusTip("" if is_possible else why_not)
+
+
 def menu_button(text: str, picture: str, fill: Callable[[QMenu], object]) -> QToolButton:
     """A tool button whose menu is filled each time that it opens."""
     widget = QToolButton()

@@ -116,7 +116,7 @@ def _refuse(given: dict[str, Any], what: str) -> None:
         raise InputError(f"{listing(names)} cannot be given for {what}.")
 
 
-@step("Test between people", menu="Average", label=lambda result: result.title)
+@step("Test between people", menu="Statistics", label=lambda result: result.title)
 def group_test(
     results: Annotated[
         Sequence[Tested],

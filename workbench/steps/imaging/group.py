@@ -81,7 +81,7 @@ def grand_average(
     return Averages(tuple(replace(each, sensors=sensors) for each in mean.conditions))
 
 
-@step("Cluster test over subjects", menu="Sources", label=lambda result: result.title)
+@step("Cluster test over subjects", menu="Statistics", label=lambda result: result.title)
 def source_cluster_test(
     estimates: Annotated[
         Sequence[SourceEstimate | SourceMap], Param("One estimate or map for each subject.")

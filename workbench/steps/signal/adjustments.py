@@ -131,7 +131,7 @@ def _projection_label(data: Data) -> str:
 
 @step(
     "Projections",
-    menu="Recording",
+    menu="Clean",
     name="projections",
     adjusts=True,
     label=_projection_label,

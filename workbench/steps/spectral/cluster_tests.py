@@ -121,7 +121,7 @@ class ClusterWavelets(WaveletOptions):
     frequencies: Frequencies = (6, 44, 2)
 
 
-@step("Cluster test of waveforms", menu="Rhythms", label=lambda result: result.title)
+@step("Cluster test of waveforms", menu="Statistics", label=lambda result: result.title)
 def cluster_test(
     data: TrialSource,
     *,
@@ -138,7 +138,7 @@ def cluster_test(
     return compared.of_waveforms(baseline and seconds(baseline))
 
 
-@step("Cluster test of power", menu="Rhythms", label=lambda result: result.title)
+@step("Cluster test of power", menu="Statistics", label=lambda result: result.title)
 def tfr_cluster_test(
     data: TrialSource,
     *,

@@ -22,7 +22,7 @@ def _label(currents: Recording) -> str:
     return f"Currents of {f'{len(rows)} regions' if len(rows) > 1 else currents.sensors.names[0]}"
 
 
-@step("Region currents", menu="Rhythms", label=_label)
+@step("Region currents", menu="Sources", label=_label)
 def region_currents(
     recording: Annotated[Recording, Param("The recording of MEG or EEG.")],
     forward: Forward,

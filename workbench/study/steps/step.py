@@ -21,6 +21,7 @@ from workbench.io.results.spikes import read_spikes
 from workbench.study.steps.describing import docstring
 from workbench.study.steps.foreign import as_declared, taken
 from workbench.study.steps.groups import flattened
+from workbench.study.steps.menus import PLUGINS
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.runs import check_runs
 
@@ -28,8 +29,6 @@ R = TypeVar("R")
 Carry = Callable[[Mapping[str, Any], Any, Any], dict[str, Any]]
 
 STEPS: dict[str, "Step[Any]"] = {}
-STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms", "Clinic")
-PLUGINS = "Plugins"
 
 
 class Place(IntEnum):

@@ -48,7 +48,7 @@ def test_the_form_finds_the_people_of_open_files(user, answer, tmp_path):
             api.write(each, tmp_path / f"{name}.npz")
             study.run("read", tmp_path / f"{name}.npz")
     user.open(tmp_path / "a.study")
-    form = user.step("Average", "Test between people")
+    form = user.step("Statistics", "Test between people")
     form.fields["results"].list.selectAll()
     user.type(form.fields["participants"].boxes[0], str(people.table(tmp_path, age=age)))
     user.type(form.fields["column"].boxes[0], "age")

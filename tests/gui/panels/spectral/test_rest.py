@@ -100,7 +100,7 @@ def test_a_dragged_band_shows_on_the_cortex_and_leads_to_its_connectivity(user, 
 
 def test_regions_currents_are_browsed_and_have_spectra_and_coherence(user, resting):
     user.open(resting)
-    user.click(user.step("Rhythms", "Region currents").run_button)
+    user.click(user.step("Sources", "Region currents").run_button)
     assert user.panel.title == "Browse"
     assert user.desk.current(api.Recording).sensors.counts() == {"source": 68}
     traces = user.panel.traces

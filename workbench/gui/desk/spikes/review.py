@@ -110,7 +110,7 @@ class SpikeReview(QObject):
                 if spikes.later_runs or not recording:
                     raise InputError(
                         "This list of several runs was read without its recordings. Open them, and "
-                        "read it with Clinic > Import spikes."
+                        "read it with Clinic > More on spikes > Import spikes."
                     )
                 runs = [recording]
             self._stored = state, _Listed(item, runs, spikes), recording

@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from workbench import api
+from workbench.core.anatomy.appearance import needs_segmenting
 from workbench.core.data import Anatomy
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import Head, head_in_view, measurement_in_view
@@ -11,13 +12,8 @@ from workbench.gui.shell.opening import open_path
 from workbench.study.graph import Item
 
 
-def _needs_segmenting(anatomy: Anatomy) -> bool:
-    has_skin = anatomy.surfaces.keys() & {"scalp", "face"}
-    return anatomy.t1 is not None and not (has_skin and anatomy.landmarks)
-
-
 def placing_title(head: Head) -> str:
-    return "Segment and coregister" if _needs_segmenting(head.anatomy) else "Coregister"
+    return "Segment and coregister" if needs_segmenting(head.anatomy) else "Coregister"
 
 
 def place_on(desk: Desk, anatomy: Item) -> None:
@@ -45,7 +41,7 @@ def place_on(desk: Desk, anatomy: Item) -> None:
         for each in desk.graph.descendants(anatomy)
         if each.step == api.segment.name and not desk.is_stale(each)
     ]
-    if not _needs_segmenting(desk.result(anatomy)):
+    if not needs_segmenting(desk.result(anatomy)):
         coregister(anatomy)
     elif done:
         coregister(done[-1])

@@ -8,7 +8,7 @@ from workbench import api
 from workbench.gui.desk.desk import Desk
 from workbench.gui.shell.plugins.manager import PluginManager
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import entry
+from workbench.gui.toolkit.widgets import allow, entry
 from workbench.study.steps.step import find_step
 
 _PROMPT = "A working plugin is written for you to change. Its name, such as field_power:"
@@ -16,7 +16,8 @@ _PROMPT = "A working plugin is written for you to change. Its name, such as fiel
 
 def add_plugin_entries(window: QWidget, desk: Desk, menu: QMenu) -> None:
     entry(menu, "New plugin…", partial(_start_one, window, desk))
-    entry(menu, "Reload your plugins", partial(_reload, desk)).setEnabled(bool(_own()))
+    reloading = entry(menu, "Reload your plugins", partial(_reload, desk))
+    allow(reloading, bool(_own()), "You have no plugin of your own, or none is enabled.")
     entry(menu, "Manage plugins…", lambda: PluginManager(window, desk).show())
 
 

@@ -15,7 +15,7 @@ from workbench.gui.desk.workers import Worker
 from workbench.gui.shell import sharing
 from workbench.gui.shell.storage.dialogs import DiskUseDialog, RelinkDialog
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Notice, action
+from workbench.gui.toolkit.widgets import Notice, action, allow
 from workbench.io.files.access import stamp
 from workbench.io.files.archives import ENDING
 from workbench.study.storage.connection import PASSING, unchangeable
@@ -47,7 +47,7 @@ class Storage(QObject):
     def _refresh(self) -> None:
         study = self._desk.study
         for each in self.actions:
-            each.setEnabled(study is not None)
+            allow(each, study is not None, "No study is open.")
         if study is not self._migrating:
             self._migrating = study
             self._digester.forget()

@@ -1,0 +1,156 @@
+"""Finding one's way: "What next?", the search box, the menus, and whole names in the tree."""
+
+import threading
+
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QMenu
+
+from tests.support.simulate import saved
+from tests.support.spike_visit import marks_of, raw_of
+from workbench import api
+from workbench.gui.panels.browse.cleaning import ChainProposal
+from workbench.gui.shell.search import WINDOW_SYNONYMS
+from workbench.study.steps.menus import STEP_MENUS, commands_in
+
+
+def offers(user):
+    return [each.text() for each in user.window.what_next.buttons if each.isVisible()]
+
+
+def take(user, words):
+    buttons = user.window.what_next.buttons
+    user.click(next(each for each in buttons if each.isVisible() and words in each.text()))
+    assert not user.window.error.text
+
+
+def stages(user):
+    return {title.text(): text.text() for _, title, text in user.window.what_next.rows}
+
+
+def search(user, text):
+    box = user.window.menus.search
+    user.press("Ctrl+K")
+    assert box.hasFocus()
+    QTest.keyClicks(box, text)
+    assert box.popup.isVisible()
+    return box
+
+
+def test_the_offers_lead_from_no_study_to_an_accepted_dipole(user, answer, clinic, monkeypatch):
+    threads, standing = set(), api.standing
+    monkeypatch.setattr(
+        api, "standing", lambda study: threads.add(threading.current_thread()) or standing(study)
+    )
+    assert offers(user) == ["Open a recording"]
+    answer(clinic.runs[0])
+    take(user, "Open a recording")
+    assert offers(user) == ["Clean the recording", "or average the trials", "or map a function"]
+    assert user.window.tree.height() > 450
+    take(user, "average the trials")
+    assert user.window.workspace.kind.title == "Average" and user.desk.item(api.Averages)
+    take(user, "Fit a dipole")
+    assert user.window.workspace.kind.title == "Dipoles"
+    user.fit_as_xfit()
+    user.click(user.form.run_button)
+    user.workspace("Browse")
+    take(user, "Review 1 dipole")
+    user.press("A")
+    assert stages(user)["Findings"] == "1 accepted"
+    assert offers(user) == ["Open the MRI", "or use the template head"]
+    assert threads and threading.main_thread() not in threads
+    user.click(user.window.what_next.fold)
+    assert offers(user) == ["Open the MRI"] and not user.window.what_next.stages.isVisible()
+    user.press("Ctrl+W")
+    assert offers(user) == ["Open a recording"]
+
+
+@pytest.mark.slow
+def test_the_other_offers_start_their_work(user, answer, clinic, tmp_path):
+    user.open(clinic.runs[0])
+    user.workspace("Report")
+    take(user, "Clean")
+    user.click(user.window.findChild(ChainProposal).go)
+    assert "SSS" in stages(user)["Cleaning"]
+    take(user, "Average")
+    user.open(clinic.subject)
+    take(user, "Coregister")
+    assert stages(user)["Coregistration"] == "On the MRI"
+    user.desk.adjust(api.Recording, api.mark_bad, lambda _: {"bad": ["MEG0113"]})
+    user.wait()
+    take(user, "Recompute")
+    assert not user.desk.graph.stale
+    user.press("Ctrl+W")
+    user.open(saved(raw_of(0), tmp_path / "rest_raw.fif"))
+    run = user.desk.item(api.Recording)
+    user.desk.command("Mark", lambda study: study.run(api.mark_spikes, run, marks_of(0), False))
+    user.wait()
+    take(user, "candidates")
+    user.press(*["Y"] * len(marks_of(0)))
+    user.workspace("Browse")
+    take(user, "Fit and cluster")
+    user.workspace("Browse")
+    take(user, "Review")
+    assert user.panel.tabs.tabText(user.panel.tabs.currentIndex()) == "Clusters"
+    user.pick(user.panel.clusters.verdict_button.menu(), "Accept")
+    take(user, "the report")
+    assert user.window.workspace.kind.title == "Report" and user.panel.preview.isVisible()
+
+
+def test_the_search_box_starts_what_it_finds_and_says_why_it_cannot(user):
+    box = search(user, "maxfiltr")
+    assert [(each.action.objectName(), each.place) for each in box.found[:1]] == [("sss", "Clean")]
+    QTest.keyClick(box.popup, Qt.Key.Key_Return)
+    assert user.form.step is api.sss
+    assert not (box.text() or box.hasFocus() or box.popup.isVisible())
+
+    search(user, "export picture")
+    assert (box.found[0].title, box.found[0].place) == ("Export a figure", "File   Ctrl+Shift+E")
+    assert box.remark(box.found[0]) == "No study is open."
+    QTest.keyClick(box.popup, Qt.Key.Key_Return)
+    assert box.popup.isVisible() and not user.window.error.text
+    QTest.keyClick(box.popup, Qt.Key.Key_Escape)
+    assert not (box.text() or QApplication.activePopupWidget())
+
+    search(user, "beamformer")
+    assert box.found[0].place == "Plugins > Beamformers"
+    QTest.keyClick(box.popup, Qt.Key.Key_Escape)
+    search(user, "topomap")
+    row = [each.title for each in box.found].index("Field maps")
+    user.click_row(box.popup, row)
+    assert user.window.workspace.kind.title == "Field maps"
+
+    assert WINDOW_SYNONYMS.keys() <= {each.title for each in box.commands}
+    disabled = [each for each in box.commands if not each.action.isEnabled()]
+    assert disabled and [each.title for each in disabled if not box.remark(each)] == []
+
+
+def names_in(menu):
+    inner = (names_in(e.menu()) if e.menu() else [e.objectName()] for e in menu.actions())
+    return [name for names in inner for name in names if name]
+
+
+def test_the_menus_have_the_declared_order_and_fit_a_laptop(user):
+    bar = user.window.menuBar()
+    without_entry = {"annotations", "report-notes", "navigator-images"}
+    for top in bar.actions():
+        assert bar.actionGeometry(top).right() < user.window.menus.tools.x()
+        top.menu().aboutToShow.emit()
+        for menu in (top.menu(), *top.menu().findChildren(QMenu)):
+            assert menu.sizeHint().height() < 640, top.text()
+        if top.text() in STEP_MENUS:
+            wanted = [each for each in commands_in(top.text()) if each not in without_entry]
+            assert names_in(top.menu()) == wanted
+
+
+def test_a_long_name_in_the_tree_takes_the_lines_that_it_needs(user, simulated_raw, answer):
+    user.open(simulated_raw)
+    tree, run = user.window.tree, user.desk.item(api.Recording)
+    name = "sub-01_ses-preoperative_task-somatosensory_run-01_proc-tsss_meg.fif"
+    user.desk.command("Rename", lambda study: study.rename(run, name))
+    user.wait()
+    metrics, area = tree.fontMetrics(), tree.visualItemRect(tree.nodes[run.number])
+    lines = area.height() // metrics.height()
+    assert 3 <= lines <= 5 and lines * area.width() > metrics.horizontalAdvance(name)
+    assert tree.nodes[run.number].text(0) == name
