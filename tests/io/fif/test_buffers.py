@@ -29,11 +29,12 @@ def test_any_range_of_any_channels_equals_mnes(raw, ends, channels):
     np.testing.assert_array_equal(ours, raw.get_data(channels, *sorted(ends)))
 
 
-@pytest.mark.parametrize("channels", [range(40), [39, 2, 17]])
-def test_the_kernel_for_large_reads_equals_mne(raw, channels, monkeypatch):
+@pytest.mark.parametrize("channels", [range(40), [39, 2, 17], [5, *range(9, 28), *range(32, 40)]])
+@pytest.mark.parametrize("ends", [(13, 8990), (4197, 4209), (0, 7)])
+def test_the_kernel_for_large_reads_equals_mne(raw, channels, ends, monkeypatch):
     monkeypatch.setattr("workbench.io.fif.buffers._WORTH_THE_KERNEL", 0)
-    ours = buffers_of(raw).read(13, 8990, np.array(channels))
-    np.testing.assert_array_equal(ours, raw.get_data(list(channels), 13, 8990))
+    ours = buffers_of(raw).read(*ends, np.array(channels))
+    np.testing.assert_array_equal(ours, raw.get_data(list(channels), *ends))
 
 
 def test_a_file_cut_short_after_opening_is_refused(tmp_path):

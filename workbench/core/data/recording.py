@@ -107,12 +107,15 @@ class Recording:
         return self.trials.averaged if self.trials else 1
 
     @cached_property
+    def _analog(self) -> Array:
+        return np.isin(self.sensors.kinds, ANALOG)
+
+    @cached_property
     def _filtering(self) -> Filtering:
-        analog = np.isin(self.sensors.kinds, ANALOG)
         edges = np.r_[0, self.seams, self.n_samples]
         # It must not refer to this recording: a cycle would keep its sums until a collection.
         read = partial(_projected, self.source, self.sensors)
-        return Filtering(read, analog, edges, self.filters, self.sfreq)
+        return Filtering(read, self._analog, edges, self.filters, self.sfreq)
 
     @cached_property
     def seams(self) -> Array:
@@ -152,8 +155,7 @@ class Recording:
         if not 0 <= start < stop <= self.n_samples:
             raise IndexError(f"Samples {start} to {stop} are not within 0 to {self.n_samples}.")
         rows = np.arange(len(self.sensors)) if channels is None else np.asarray(channels)
-        filtered = np.isin(rows, self.sensors.of_kind(*ANALOG, with_bads=True))
-        if not (self.margin and filtered.any()):
+        if not (self.margin and self._analog[rows].any()):
             return _projected(self.source, self.sensors, start, stop, rows)
         parts = [
             self._filtering.read(max(start, begin), min(stop, end), rows)
@@ -236,7 +238,7 @@ def marks_of_trials(trials: StoredTrials, sfreq: float) -> tuple[Annotation, ...
 
 def _projected(source: SampleSource, sensors: Sensors, start: int, stop: int, rows: Array) -> Array:
     projector = sensors.projector
-    if not np.isin(rows, projector.channels).any():
+    if not (len(projector.channels) and np.isin(rows, projector.channels).any()):
         return source.read(start, stop, rows)
     needed = np.union1d(rows, projector.channels)
     data = source.read(start, stop, needed)

@@ -5,7 +5,7 @@ or of a pass over the trigger channel. Files that are not ordinary are left to i
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from workbench.io.files.unzipped_copies import opened_unzipped
 _TYPES = {2: ">i2", 3: ">i4", 4: ">f4", 5: ">f8", 16: ">i2"}
 # So many values are turned from rows of channels into rows of time within the processor's cache.
 _VALUES_AT_ONCE = 80_000
-_WORTH_THE_KERNEL = 1_000_000
+_WORTH_THE_KERNEL, _WORTH_IT_IN_ALL = 1_000_000, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,14 @@ class Buffers:
     buffers: list[_Buffer]
     bounds: Array
     gains: Array
+    _read: list[int] = field(default_factory=lambda: [0], init=False)
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
         width, gains = len(self.gains), self.gains[channels]
         channels = np.arange(width)[channels]  # The kernel checks no index.
         out, step = np.empty((len(channels), stop - start)), max(_VALUES_AT_ONCE // width, 1)
         scratch = np.empty(8 * step * width, np.uint8)
-        compiled = out.size >= _WORTH_THE_KERNEL and sys.byteorder == "little"
+        compiled = self._is_kernel_due(out.size)
         if compiled:
             from workbench.io.fif.kernels import decode
         first, last = np.searchsorted(self.bounds, [start, stop - 1], "right") - 1
@@ -68,6 +69,12 @@ class Buffers:
                     else:
                         out[:, column : column + count] = values.T[channels] * gains[:, None]
         return out
+
+    def _is_kernel_due(self, values: int) -> bool:
+        """Loading the kernel pays for one long read, as for many short ones."""
+        self._read[0] += values
+        is_due = values >= _WORTH_THE_KERNEL or self._read[0] >= _WORTH_IT_IN_ALL
+        return is_due and sys.byteorder == "little"
 
 
 def buffers_of(raw: Any) -> Buffers | None:

@@ -49,7 +49,7 @@ def forward_from_mne(stored: Any, path: Path | str) -> Forward:
     channels = [info["chs"][info["ch_names"].index(names[row])] for row in rows]
     head_to_mri, to_mri = frames_of(stored)
     sources = sources_from_mne(stored["src"], to_mri, info, path)
-    gain = stored["sol"]["data"][rows].T.reshape(len(sources), -1, len(rows))
+    gain = stored["sol"]["data"].T.take(rows, axis=1).reshape(len(sources), -1, len(rows))
     precision = np.result_type(gain, np.float32)
     if not np.isfinite(gain).all():
         raise FileError(f"The lead field in {path} is not finite. Compute it anew.")
@@ -72,7 +72,9 @@ def _sensors(channels: list[Any], info: Any) -> Sensors:
     import mne
 
     names = [channel["ch_name"] for channel in channels]
-    fields = dict(mne.create_info(names, 1000.0)) | {
+    fields = dict(mne.create_info(1, 1000.0)) | {
+        "ch_names": names,
+        "nchan": len(names),
         "chs": [each | {"coil_type": int(each["coil_type"]) & _COIL_TYPE} for each in channels],
         "dev_head_t": info.get("dev_head_t"),
         "bads": [name for name in info["bads"] if name in names],

@@ -4,9 +4,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 
 from workbench.core.record import Array
 from workbench.core.running.jit import instruction, kernel
+
+# Neighbouring channels are turned from columns into rows in squares of this side, in registers.
+_TILE = 8
 
 
 @instruction
@@ -20,11 +25,72 @@ def _swapped(_typing: Any, value: Any) -> Any:
     return value(value), code
 
 
+def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places)
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Riffling a square's upper rows with its lower ones, once for each halving, transposes it."""
+    half = _TILE // 2
+    riffle = [at // 2 + _TILE * (at % 2) for at in range(2 * _TILE)]
+    for _ in range(_TILE.bit_length() - 1):
+        rows = [
+            _shuffled(builder, upper, lower, places)
+            for upper, lower in zip(rows[:half], rows[half:], strict=True)
+            for places in (riffle[:_TILE], riffle[_TILE:])
+        ]
+    return rows
+
+
+@instruction
+def _decode_tile(_typing: Any, stored: Any, corner: Any, gains: Any, out: Any, place: Any) -> Any:
+    """Decode the square of `stored` that begins at `corner` into that of `out` at `place`."""
+    size, is_whole = stored.dtype.bitwidth // 8, isinstance(stored.dtype, types.Integer)
+    doubles = ir.VectorType(ir.DoubleType(), _TILE)
+    reverse = [at + size - 1 - 2 * (at % size) for at in range(size * _TILE)]
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def address(argument: int, indices: list[Any], down: int, kind: Any) -> Any:
+            array = context.make_array(signature.args[argument])(context, builder, values[argument])
+            indices = [builder.add(indices[0], indices[0].type(down)), *indices[1:]]
+            item = cgutils.get_item_pointer(
+                context, builder, signature.args[argument], array, indices
+            )
+            return builder.bitcast(item, kind.as_pointer())
+
+        source, target = (cgutils.unpack_tuple(builder, values[at]) for at in (1, 4))
+        numbers, rows = ir.VectorType(context.get_value_type(stored.dtype), _TILE), []
+        for down in range(_TILE):
+            octets = ir.VectorType(ir.IntType(8), size * _TILE)
+            row = builder.load(address(0, source, down, octets), align=1)
+            rows.append(builder.bitcast(_shuffled(builder, row, row, reverse), numbers))
+        for down, row in enumerate(_transposed(builder, rows)):
+            wide = (builder.sitofp if is_whole else builder.fpext)(row, doubles)
+            gain = builder.load(address(2, target[:1], down, ir.DoubleType()))
+            gain = builder.insert_element(wide, gain, ir.IntType(32)(0))
+            scaled = builder.fmul(wide, _shuffled(builder, gain, gain, [0] * _TILE))
+            builder.store(scaled, address(3, target, down, doubles), align=8)
+
+    return types.void(stored, corner, gains, out, place), code
+
+
 @kernel
 def decode(stored: Array, channels: Array, gains: Array, out: Array, first: int) -> None:
     """Put the `channels` of `stored` (samples, all channels), whose bytes are in the other order,
     times their `gains` into `out` (channels, samples), from column `first` on."""
-    for row in range(len(channels)):
-        values, channel, gain = out[row, first:], np.uint64(channels[row]), gains[row]
-        for at in range(len(stored)):
-            values[at] = _swapped(stored[at, channel]) * gain
+    count, row = len(stored), 0
+    while row < len(channels):
+        channel, run = channels[row], 1
+        while run < _TILE and row + run < len(channels) and channels[row + run] == channel + run:
+            run += 1
+        if run == _TILE and count >= _TILE:
+            for begin in range(0, count, _TILE):
+                at = min(begin, count - _TILE)  # The last square overlaps the one before it.
+                _decode_tile(stored, (at, channel), gains, out, (row, first + at))
+            row += _TILE
+        else:
+            values, gain = out[row, first:], gains[row]
+            for at in range(count):
+                values[at] = _swapped(stored[at, np.uint64(channel)]) * gain
+            row += 1

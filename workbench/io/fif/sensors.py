@@ -82,6 +82,8 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
     )
     meg_types = coils.types[np.isin(kinds, MEG)]
     system = _system(int(meg_types[0])) if len(meg_types) else "No MEG"
+    with info._skip_checks():  # mne made them when it made the info.
+        header = header_from_info(info)
     sensors = Sensors(
         names=tuple(info["ch_names"]),
         kinds=kinds,
@@ -96,7 +98,7 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         reference=reference_from_info(info),
         band=(float(info["highpass"]), float(info["lowpass"])),
         mains=float(info["line_freq"]) if info["line_freq"] else None,
-        header=header_from_info(info),
+        header=header,
         aliases=aliases_of_4d(info) if system == "4D" else {},
     )
     _tell_of_unmodelled(sensors, info)
