@@ -16,6 +16,7 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.data import ArraySource
 from workbench.core.spectral.rest import envelopes
+from workbench.core.spectral.rest.segments import RestSegments
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),
@@ -70,6 +71,17 @@ def test_each_measure_is_that_of_mne_connectivity(measure, band):
     found = api.connectivity(recording_of(raw), measure=measure, band=band, reject=False)
     assert _error(found.values, _by_mne(raw, measure, band)) < 1e-3
     assert (found.kind, found.names, found.segments) == ("sensors", tuple(raw.ch_names), 60)
+
+
+def test_mixing_in_single_precision_bears_huge_offsets_and_loses_only_a_gaps_segment():
+    random = np.random.default_rng(0)
+    samples = 1e-13 * (random.standard_normal((30, 3000)) + random.normal(0, 1e6, (30, 1)))
+    samples[4, 0] = np.nan
+    mixing, begins = random.normal(0, 1e13, (5, 30)), np.arange(0, 3000, 200)
+    segments = RestSegments(recording_of(plain_raw(samples, sfreq=RATE)), begins, 200)
+    found = np.hstack([each for _, each in segments.clean(np.arange(30), mixing)])
+    expected = mixing @ samples[:, 200:]
+    assert np.abs(found - expected).max() < 1e-5 * expected.std(axis=1).min()
 
 
 def test_envelopes_at_a_high_rate_are_those_of_all_the_samples():

@@ -143,11 +143,18 @@ def without_broken_in(
         with aside():
             piece = recording.read(start, start + length)
         if (piece := piece[:, np.isfinite(piece[rows]).any(axis=0)]).size:
-            pieces.append(piece - np.median(piece, axis=1, keepdims=True))
+            pieces.append(piece - _medians(piece))
     if not pieces:
         return recording
     judged = without_broken(Evoked("", sensors, np.hstack(pieces), sfreq, 0.0, 1), used)
     return recording if judged.sensors is sensors else replace(recording, sensors=judged.sensors)
+
+
+def _medians(samples: Array) -> Array:
+    """Each row's median (rows, 1), NaN with any NaN. Sorting is vectorised; `np.median` is not."""
+    rising, count = np.sort(samples, axis=1), samples.shape[1]
+    middle = rising[:, (count - 1) // 2 : count // 2 + 1].mean(axis=1, keepdims=True)
+    return np.where(np.isnan(rising[:, -1:]), np.nan, middle)
 
 
 def without_broken_in_any(run: Averages, used: Array | None = None) -> Averages:

@@ -15,45 +15,58 @@ def _ordered(bits: int) -> int:
     return bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF)
 
 
+@inlined
+def _rank(value: float) -> int:
+    return _ordered(int(np.float64(value).view(np.int64)))
+
+
+@inlined
+def _span(low: int, high: int) -> float:
+    """The difference of the doubles of two ranks; NaN unless it is finite."""
+    span = np.int64(_ordered(high)).view(np.float64) - np.int64(_ordered(low)).view(np.float64)
+    return float(span) if np.isfinite(span) else np.nan
+
+
 @kernel
 def ranges(data: Array, offsets: Array, length: int) -> Array:
     """Peak-to-peak amplitudes (trials, channels); NaN where a sample is not finite."""
-    out, ends, bits = (
-        np.empty((len(offsets), len(data))),
-        np.empty(2, np.int64),
-        data.view(np.int64),
-    )
+    out, bits = np.empty((len(offsets), len(data))), data.view(np.int64)
     for channel in range(len(data)):
         for trial in range(len(offsets)):
             values = bits[channel, offsets[trial] : offsets[trial] + length]
             low = high = _ordered(values[0])
             for at in range(len(values)):
                 low, high = min(low, _ordered(values[at])), max(high, _ordered(values[at]))
-            ends[0], ends[1] = _ordered(low), _ordered(high)
-            span = ends.view(np.float64)[1] - ends.view(np.float64)[0]
-            out[trial, channel] = span if np.isfinite(span) else np.nan
+            out[trial, channel] = _span(low, high)
     return out
+
+
+@kernel
+def _range_of_rest(values: Array, other: Array, share: float) -> float:
+    """The peak-to-peak amplitude of `values` less a `share` of as many of the `other`."""
+    if not len(values):
+        return 0.0
+    low = high = _rank(values[0] - share * other[0])
+    for at in range(len(values)):
+        rank = _rank(values[at] - share * other[at])
+        low, high = min(low, rank), max(high, rank)
+    return _span(low, high)
 
 
 @kernel
 def swings(data: Array, offsets: Array, length: int, rows: Array, lag: int) -> Array:
     """Peak-to-peak amplitudes (2, trials, rows): of each trial less its slope, and of its changes
     over `lag` samples. NaN where a sample is not finite."""
-    out, parts = np.empty((2, len(offsets), len(rows))), np.zeros((2, length))
-    level, change, first = parts[0], parts[1], np.zeros(1, np.int64)
-    end = max(length // 16, 1)
+    out, end = np.empty((2, len(offsets), len(rows))), max(length // 16, 1)
+    times = np.arange(length).astype(np.float64)
     for place in range(len(rows)):
         for trial in range(len(offsets)):
             values = data[rows[place], offsets[trial] : offsets[trial] + length]
-            slope = (values[length - end :].sum() - values[:end].sum()) / (end * (length - end))
-            for at in range(length):
-                level[at] = values[at] - slope * at
-            later = values[lag:]
-            for at in range(length - lag):
-                change[at] = later[at] - values[at]
-            change[length - lag :] = change[0]
-            found = ranges(parts, first, length)
-            out[0, trial, place], out[1, trial, place] = found[0, 0], found[0, 1]
+            last, rise = values[length - end :], 0.0
+            for at in range(end):
+                rise += last[at] - values[at]
+            out[0, trial, place] = _range_of_rest(values, times, rise / (end * (length - end)))
+            out[1, trial, place] = _range_of_rest(values[lag:], values, 1.0)
     return out
 
 

@@ -54,15 +54,16 @@ class _BandPass:
 
     def analytic(self, samples: Array, first: int, stop: int) -> Array:
         """Columns `first:stop:step` of the band's analytic signal, up to a factor."""
+        from workbench.core.spectral.rest.kernels import untilted
+
         reach, step = self.reach, self.step
         lacking = max(reach - first, 0), max(stop + reach - samples.shape[1], 0)
         wide = samples[:, max(first - reach, 0) : stop + reach]
-        wide = np.pad(wide, ((0, 0), lacking), "reflect", reflect_type="odd")
-        # The filter ignores a line. Without it, offset and drift leave no step at the ends.
-        wide -= wide[:, :1].copy()
-        wide -= wide[:, -1:] * np.linspace(0, 1, wide.shape[1])
+        if any(lacking):
+            wide = np.pad(wide, ((0, 0), lacking), "reflect", reflect_type="odd")
         count = scipy.fft.next_fast_len(-(-wide.shape[1] // step), real=True)
-        spectrum = scipy.fft.rfft(wide.astype(np.float32), count * step)[:, :count]
+        # The filter ignores a line. Without it, offset and drift leave no step at the ends.
+        spectrum = scipy.fft.rfft(untilted(wide, count * step))[:, :count]
         taps = np.roll(np.pad(self.taps, (0, count * step - len(self.taps))), -2 * reach)
         spectrum *= scipy.fft.rfft(taps)[:count].astype(np.complex64)
         return scipy.fft.ifft(spectrum, count)[:, : -(-(stop - first) // step)]

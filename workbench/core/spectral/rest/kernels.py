@@ -1,4 +1,4 @@
-"""Sums over all pairs of complex signals."""
+"""The inner loops of connectivity, most of them sums over all pairs of complex signals."""
 
 import numpy as np
 
@@ -7,6 +7,35 @@ from workbench.core.running.jit import kernel
 
 # Signals that correlate less than this leak too little to matter.
 _LEAST_SHARED = 0.1
+
+
+@kernel
+def levelled(data: Array, rows: Array) -> tuple[Array, Array]:
+    """Return `data[rows]` less each row's first finite value, in single precision, and those."""
+    changes, levels = np.empty((len(rows), data.shape[1]), np.float32), np.zeros(len(rows))
+    for place in range(len(rows)):
+        values, out = data[rows[place]], changes[place]
+        for value in values:
+            if np.isfinite(value):
+                levels[place] = value
+                break
+        level = levels[place]
+        for at in range(len(values)):
+            out[at] = values[at] - level
+    return changes, levels
+
+
+@kernel
+def untilted(signals: Array, length: int) -> Array:
+    """Return `signals` (k, n) less the line through their ends, in single precision, and followed
+    by zeros up to `length`."""
+    out, count = np.zeros((len(signals), length), np.float32), signals.shape[1]
+    for row in range(len(signals)):
+        values, own = signals[row], out[row]
+        first, slope = values[0], (values[-1] - values[0]) / max(count - 1, 1)
+        for at in range(count):
+            own[at] = values[at] - first - slope * at
+    return out
 
 
 @kernel

@@ -5,6 +5,8 @@ minimum norm does not, and shows one coupled pair of parcels as hundreds. One th
 single point, though, cancels an extended source; hence the patterns (Limpiti and others 2006).
 """
 
+from itertools import islice
+
 import numpy as np
 
 from workbench.core.data import Array, Region, Regions
@@ -18,6 +20,7 @@ from workbench.core.spectral.rest.segments import RestSegments
 USUAL_LOADING = 0.3
 # A parcel's patterns hold this share of its sources' fields. With 90%, sources cancel themselves.
 _SHARE, _MOST_PATTERNS = 0.99, 32
+_COLUMNS_AT_ONCE = 256
 
 
 def band_covariance(problem: ImagingProblem, segments: RestSegments, bins: Array) -> Array:
@@ -26,12 +29,18 @@ def band_covariance(problem: ImagingProblem, segments: RestSegments, bins: Array
     It takes every clean segment. A filter is quieter in those that it was learnt from, and with a
     sample of them all the envelopes would rise and fall together.
     """
+    from workbench.core.spectral.rest.kernels import levelled
 
-    def products(samples: Array) -> Array:
-        parts = np.ascontiguousarray(coefficients_of(samples, bins)).view(float)
-        return parts @ parts.T
+    rows, total = np.arange(len(problem.rows)), np.zeros((len(problem.rows),) * 2)
 
-    total = sum(each for _, each in segments.clean(problem.rows, then=products))
+    def parts(samples: Array) -> Array:
+        found = coefficients_of(levelled(samples, rows)[0], bins)
+        return np.ascontiguousarray(found, complex).view(float)
+
+    stream = (each for _, each in segments.clean(problem.rows, then=parts))
+    while some := list(islice(stream, max(_COLUMNS_AT_ONCE // len(bins), 1))):
+        joined = np.hstack(some)
+        total += joined @ joined.T
     white = problem.whitener @ total @ problem.whitener.T
     return white * (len(white) / np.trace(white))
 

@@ -28,17 +28,18 @@ def coefficients_of(samples: Array, bins: Array) -> Array:
     """Return the Fourier coefficients (k, bins) of `samples` (k, n), centred and Hann-tapered."""
     length = samples.shape[1]
     if len(bins) <= _FEW_BINS:
-        return (samples @ _waves(length, tuple(bins.tolist()))).view(complex)
+        parts = samples @ _waves(length, tuple(bins.tolist()), samples.dtype.char)
+        return parts.astype(float, copy=False).view(complex)
     centred = samples - samples.mean(axis=1, keepdims=True)
     return scipy.fft.rfft(centred * np.hanning(length))[:, bins]
 
 
 @lru_cache(2)
-def _waves(length: int, bins: tuple[int, ...]) -> Array:
+def _waves(length: int, bins: tuple[int, ...], precision: str) -> Array:
     """What (length, 2 · bins) centres, tapers and transforms; real and imaginary by turns."""
     turns = np.outer(np.arange(length), bins) / length
     waves = np.hanning(length)[:, None] * np.exp(-2j * np.pi * turns)
-    return (waves - waves.mean(axis=0)).view(float)
+    return (waves - waves.mean(axis=0)).view(float).astype(precision)
 
 
 def _coefficients(

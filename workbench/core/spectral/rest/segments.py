@@ -123,18 +123,19 @@ class RestSegments:
             if is_apart or begins[at] + length - begins[cuts[-1]] > longest:
                 cuts.append(at)
 
+        is_run = np.array_equal(rows, np.arange(rows[0], rows[-1] + 1))
+        chosen = slice(rows[0], rows[-1] + 1) if is_run else rows
+
         def read(ends: tuple[int, int]) -> list[tuple[int, Array | None, Array]]:
             part = begins[slice(*ends)]
             data = np.ascontiguousarray(recording.read(int(part[0]), int(part[-1]) + length))
             offsets, spoilt = part - part[0], np.zeros((len(part), width), bool)
             if self.limits:
                 spoilt = self.limits.exceeded(TrialBlock(part, offsets, data), length)
-            is_run = np.array_equal(rows, np.arange(rows[0], rows[-1] + 1))
-            chosen = data[rows[0] : rows[-1] + 1] if is_run else data[rows]
-            signals = chosen if mixing is None else mixing @ chosen
+            signals = data[chosen] if mixing is None else _mixed(mixing, data, rows)
             cut = (signals[:, at : at + length] for at in offsets)
             return [
-                (begin, then(each) if not bad.any() and _is_measured(each) else None, bad)
+                (begin, None if bad.any() else _if_measured(then, each), bad)
                 for begin, each, bad in zip(part.tolist(), cut, spoilt, strict=True)
             ]
 
@@ -161,7 +162,21 @@ def rest_segments(cover: Cover, duration: float) -> RestSegments:
     return RestSegments(recording, np.array(begins), length)
 
 
-def _is_measured(signals: Array) -> bool:
+def _mixed(mixing: Array, data: Array, rows: Array) -> Array:
+    """`mixing` times `data[rows]`. Without their offsets, samples need only single precision."""
+    from workbench.core.spectral.rest.kernels import levelled
+
+    changes, levels = levelled(data, rows)
+    scale = np.abs(mixing).max() or 1.0
+    with np.errstate(invalid="ignore"):
+        return ((mixing / scale).astype(np.float32) @ changes) * scale + (mixing @ levels)[:, None]
+
+
+def _if_measured(then: Callable[[Array], Array], signals: Array) -> Array | None:
     """Files fill a gap with NaN or with a constant, which would pass for a drop of all rhythms."""
     is_still = np.diff(signals[:: max(len(signals) // 4, 1)], axis=1) == 0
-    return bool(np.isfinite(signals.sum()) and is_still.all(axis=0).mean() < 0.05)
+    if is_still.all(axis=0).mean() >= 0.05:
+        return None
+    with np.errstate(invalid="ignore"):  # What is not finite carries over to the smaller result.
+        result = then(signals)
+        return result if np.isfinite(result.sum()) else None
