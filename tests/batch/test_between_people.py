@@ -2,6 +2,8 @@
 
 import csv
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -49,6 +51,30 @@ def test_a_changed_table_makes_the_test_stale(results, tmp_path):
     with api.Study.open(folder) as study:
         after = study.result(study.revise(list(study.graph)[-1]))
     np.testing.assert_allclose(after.t, -before.t, atol=1e-4)
+
+
+def test_the_exported_script_gives_the_same_test(results, tmp_path):
+    folder = api.group_study(results, tmp_path / "out", covariates=["age"], networks=True)
+    with api.Study.open(folder) as study:
+        (tmp_path / "group.py").write_text(api.script_text(study), encoding="utf-8")
+    subprocess.run([sys.executable, tmp_path / "group.py", tmp_path / "again"], check=True)
+    first, again = last_test(folder), last_test(tmp_path / "again")
+    assert np.array_equal(first.p_values, again.p_values) and first.notes == again.notes
+
+
+def test_several_tests_share_alpha(results, tmp_path, capsys):
+    copy = shutil.copytree(results, tmp_path / "results")
+    values = np.random.default_rng(0).standard_normal((14, 4, 4))
+    for folder, matrix in zip(
+        sorted(copy.glob("*.study")), people.matrices(values, "wpli"), strict=True
+    ):
+        api.write(matrix, tmp_path / f"{folder.stem}.npz")
+        with api.Study.open(folder) as study:
+            study.run("read", tmp_path / f"{folder.stem}.npz")
+    assert main(["group", str(copy)]) == 0
+    assert "share an alpha of 0.05, so each needs p ≤ 0.025" in capsys.readouterr().out
+    assert last_test(copy / "group/group.study").alpha == 0.025
+    assert last_test(api.group_study(copy, separately=True)).alpha == 0.05
 
 
 def test_what_stands_in_the_way_is_named(results, tmp_path):
@@ -116,9 +142,10 @@ def test_responses_from_raw_files_whose_folders_name_the_people(tmp_path):
     (tmp_path / "recipe.toml").write_text(RECIPE)
     outcomes = api.run_batch(tmp_path / "recipe.toml", tmp_path.glob("P*/*.fif"), tmp_path / "out")
     assert [each.cause for each in outcomes] == [""] * 10
-    folder = api.group_study(tmp_path / "out", span=(60, 140), permutations=199)
+    folder = api.group_study(tmp_path / "out", span=(60, 140), permutations=199, separately=True)
     with api.Study.open(folder) as study:
         tests = {e.label: study.result(e) for e in study.graph if e.step == "group-test"}
+        assert study.result(study.graph.holding(api.SourceEstimate)[0]).trials == 9
     found = {label.partition(":")[0]: test for label, test in tests.items()}
     assert found["Waveforms, left"].n_significant and not found["Waveforms, right"].n_significant
     assert found["Total power, 1"].unit.startswith("dB") and len(found) == 4
