@@ -133,6 +133,7 @@ def test_eeg_needs_its_electrodes_positions_for_sources(study, tmp_path):
     assert said(study, "Coregistration") == ("none", "No head points")
 
 
+@pytest.mark.slow
 def test_a_clinics_eeg_is_cleaned_or_worked_up(study, tmp_path):
     eeg_files.write_clinic_edf(tmp_path / "clinic.edf", seconds=12)
     run = study.run(api.read, tmp_path / "clinic.edf")

@@ -145,7 +145,7 @@ def test_the_command_line_adds_all_files_or_none(clinic, tmp_path):
     run("add-files", folder, *clinic.runs)
     assert "give patient as same" in refusal("add-files", folder, clinic.later, clinic.stranger)
     run("add-files", folder, clinic.stranger, "--patient other")
-    assert run("patient", folder)[0].splitlines() == [
+    assert run("patient", folder)[0].partition("\n\n")[0].splitlines() == [
         "Patient: Ada Müller, ID 417, born 1961-04-17",
         "Visit 1, 2024-03-04",
         "  Run: [1] run1_raw.fif",

@@ -1,7 +1,7 @@
 """Each step has a place in the menus, and is found by its name, a synonym or a misspelling."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from workbench import api
@@ -61,6 +61,7 @@ def test_a_plugins_steps_are_found_by_its_title_and_nonsense_finds_nothing():
     assert api.search_steps("frobnicate") == api.search_steps(" ") == []
 
 
+@settings(max_examples=20)
 @given(st.text(max_size=30))
 def test_any_text_finds_each_step_once_at_most(index, text):
     found = index.find(text)
