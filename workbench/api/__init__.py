@@ -326,7 +326,7 @@ from workbench.study.study import Study
 from workbench.workup.left_out import LeftOutRun, left_out_runs
 from workbench.workup.running import WorkUp, work_up
 from workbench.workup.standing.offers import NextStep
-from workbench.workup.standing.stages import Stage, Standing, standing
+from workbench.workup.standing.stages import Standing, StudyStage, standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -522,7 +522,6 @@ __all__ = [
     "Sphere",
     "SphereOrigin",
     "Spikes",
-    "Stage",
     "Standing",
     "Step",
     "StoredActivity",
@@ -531,6 +530,7 @@ __all__ = [
     "Study",
     "StudyError",
     "StudyFile",
+    "StudyStage",
     "SuitedLoose",
     "Surface",
     "Table",

@@ -60,7 +60,7 @@ WINDOW_SYNONYMS = {
 """By their titles, for the entries that the command line does not have."""
 
 
-class Listed(NamedTuple):
+class MenuEntry(NamedTuple):
     """An entry, and the titles of the menus that lead to it."""
 
     action: QAction
@@ -80,14 +80,14 @@ def _plain(text: str) -> str:
     return "&".join(each.replace("&", "") for each in text.split("&&")).rstrip("…")
 
 
-def _listed(actions: list[QAction], path: tuple[str, ...] = ()) -> Iterator[Listed]:
+def _listed(actions: list[QAction], path: tuple[str, ...] = ()) -> Iterator[MenuEntry]:
     for each in (each for each in actions if each.text() and each.isVisible()):
         if isinstance(menu := each.menu(), QMenu):
             if not menu.property("unsearched"):
                 menu.aboutToShow.emit()  # Most are filled as they open.
                 yield from _listed(menu.actions(), (*path, _plain(each.text())))
         else:
-            yield Listed(each, path)
+            yield MenuEntry(each, path)
 
 
 class SearchBox(QLineEdit):
@@ -97,9 +97,9 @@ class SearchBox(QLineEdit):
         super().__init__()
         self._window = window
         self._before: QWidget | None = None
-        self.commands: dict[Listed, Wording] = {}
-        self.found: list[Listed] = []
-        self._index: CommandIndex[Listed] | None = None
+        self.commands: dict[MenuEntry, Wording] = {}
+        self.found: list[MenuEntry] = []
+        self._index: CommandIndex[MenuEntry] | None = None
         self.focus_key = action(window, "&Find a command…", self._take_focus, KEY, "magnify")
         self.setPlaceholderText(f"Find a command ({KEY})")
         self.setToolTip(tooltip("By its name or another word for it: ECD, MaxFilter, epoch, PSD"))
@@ -124,7 +124,7 @@ class SearchBox(QLineEdit):
         self.setFocus(Qt.FocusReason.ShortcutFocusReason)
         self.selectAll()
 
-    def _gather(self) -> CommandIndex[Listed]:
+    def _gather(self) -> CommandIndex[MenuEntry]:
         steps, self.commands = step_wordings(), {}
         for each in _listed(self._window.menuBar().actions()):
             name, others = each.action.objectName(), WINDOW_SYNONYMS.get(each.title, "")
@@ -150,7 +150,7 @@ class SearchBox(QLineEdit):
         else:
             self.popup.hide()
 
-    def remark(self, listed: Listed) -> str:
+    def remark(self, listed: MenuEntry) -> str:
         """Return why an entry is disabled, or else what it does."""
         if not listed.action.isEnabled():
             return listed.action.statusTip()

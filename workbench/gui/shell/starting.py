@@ -70,7 +70,7 @@ class Starter:
             **{name: each.start for name, each in self.menu_commands().items()},
             "add-files": self._menus.ask_file,
             "recompute": desk.recompute,
-            "events": lambda: item and desk.list_events(item),
+            "events": lambda: desk.list_events(item) if item else None,
             "average": partial(self._make, AveragePanel),
             "image": partial(self._make, SourcesPanel),
             "region-spectra": partial(analyse, desk, api.region_spectra, item),

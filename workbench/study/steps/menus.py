@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Section(NamedTuple):
+class MenuSection(NamedTuple):
     """Commands between two separators; or, with a title, in a `submenu` of the section before."""
 
     commands: str
@@ -14,74 +14,76 @@ class Section(NamedTuple):
         return self.commands.split()
 
 
-MENUS: dict[str, tuple[Section, ...]] = {
+MENUS: dict[str, tuple[MenuSection, ...]] = {
     "Recording": (
-        Section("suggest-bads mark-bad rebuild-bads"),
-        Section("filter"),
-        Section("events annotation-events import-events edit-events"),
-        Section("annotate annotations"),
-        Section("channel-types place-electrodes rereference"),
-        Section("crop join resample move-head"),
+        MenuSection("suggest-bads mark-bad rebuild-bads"),
+        MenuSection("filter"),
+        MenuSection("events annotation-events import-events edit-events"),
+        MenuSection("annotate annotations"),
+        MenuSection("channel-types place-electrodes rereference"),
+        MenuSection("crop join resample move-head"),
     ),
     "Clean": (
-        Section("clean propose-cleaning"),
-        Section("head-positions remove-coil-signals annotate-movement"),
-        Section("find-sss-bads sss"),
-        Section("regress-references hfc rebuild-electrodes"),
-        Section("find-heartbeats find-blinks make-projections projections describe-projections"),
-        Section("ica remove-components"),
+        MenuSection("clean propose-cleaning"),
+        MenuSection("head-positions remove-coil-signals annotate-movement"),
+        MenuSection("find-sss-bads sss"),
+        MenuSection("regress-references hfc rebuild-electrodes"),
+        MenuSection(
+            "find-heartbeats find-blinks make-projections projections describe-projections"
+        ),
+        MenuSection("ica remove-components"),
     ),
     "Average": (
-        Section("average baseline rejections"),
-        Section("peaks field-map covariance"),
-        Section("combine merge-runs"),
-        Section("cut-trials choose-trials trial-table"),
-        Section("from-study grand-average"),
+        MenuSection("average baseline rejections"),
+        MenuSection("peaks field-map covariance"),
+        MenuSection("combine merge-runs"),
+        MenuSection("cut-trials choose-trials trial-table"),
+        MenuSection("from-study grand-average"),
     ),
     "Dipoles": (
-        Section("fit-dipole bootstrap"),
-        Section("review-dipoles dipole-table"),
-        Section("propose-model dipole-model music apply-model"),
-        Section("compare-fits calibrate-skull"),
-        Section("phantom"),
+        MenuSection("fit-dipole bootstrap"),
+        MenuSection("review-dipoles dipole-table"),
+        MenuSection("propose-model dipole-model music apply-model"),
+        MenuSection("compare-fits calibrate-skull"),
+        MenuSection("phantom"),
     ),
     "Anatomy": (
-        Section("segment cortex template"),
-        Section("coregister"),
-        Section("head-model source-space forward sensitivity"),
+        MenuSection("segment cortex template"),
+        MenuSection("coregister"),
+        MenuSection("head-model source-space forward sensitivity"),
     ),
     "Sources": (
-        Section("image"),
-        Section("source-peaks source-map contrast project-to-surface"),
-        Section("region region-waveforms region-currents"),
-        Section("corrected-threshold resolution"),
-        Section("morph average-sources"),
-        Section("import-prior place-estimate"),
+        MenuSection("image"),
+        MenuSection("source-peaks source-map contrast project-to-surface"),
+        MenuSection("region region-waveforms region-currents"),
+        MenuSection("corrected-threshold resolution"),
+        MenuSection("morph average-sources"),
+        MenuSection("import-prior place-estimate"),
     ),
     "Rhythms": (
-        Section("spectrum band-power"),
-        Section("tfr tfr-baseline tse spectral-image spectral-map"),
-        Section("coherence coherence-map coherent-sources"),
-        Section("phase-locking phase-locking-contrast"),
-        Section("region-spectra band-map connectivity seed-map fixed-segments"),
+        MenuSection("spectrum band-power"),
+        MenuSection("tfr tfr-baseline tse spectral-image spectral-map"),
+        MenuSection("coherence coherence-map coherent-sources"),
+        MenuSection("phase-locking phase-locking-contrast"),
+        MenuSection("region-spectra band-map connectivity seed-map fixed-segments"),
     ),
     "Statistics": (
-        Section("cluster-test tfr-cluster-test"),
-        Section("source-cluster-test group-test"),
+        MenuSection("cluster-test tfr-cluster-test"),
+        MenuSection("source-cluster-test group-test"),
     ),
     "Clinic": (
-        Section("work-up"),
-        Section("find-spikes review-spikes fit-spikes cluster-spikes"),
-        Section(
+        MenuSection("work-up"),
+        MenuSection("find-spikes review-spikes fit-spikes cluster-spikes"),
+        MenuSection(
             "mark-spikes import-spikes find-similar-spikes join-spikes merge-spikes "
             "inspect-spike cluster-averages source-montage",
             "More on spikes",
         ),
-        Section("kurtosis-image kurtosis-traces kurtosis-spikes", "Kurtosis"),
-        Section("seizure-map seizure-image seizure-average", "Seizures"),
-        Section("map-function laterality-over-time"),
-        Section("grow-lesion import-lesion find-vessels lesion-distances"),
-        Section("findings pin-view report-notes report navigator navigator-images"),
+        MenuSection("kurtosis-image kurtosis-traces kurtosis-spikes", "Kurtosis"),
+        MenuSection("seizure-map seizure-image seizure-average", "Seizures"),
+        MenuSection("map-function laterality-over-time"),
+        MenuSection("grow-lesion import-lesion find-vessels lesion-distances"),
+        MenuSection("findings pin-view report-notes report navigator navigator-images"),
     ),
 }
 """A step whose own `menu` is empty, and a command that is no step, stand here for `--help`."""

@@ -15,7 +15,7 @@ _Said = tuple[StageState, str]
 
 
 @dataclass(frozen=True)
-class Stage:
+class StudyStage:
     """A part of the work. Its `state` is "done", "due" if it waits for someone, or "none"."""
 
     title: str
@@ -30,7 +30,7 @@ class Standing:
     A group's study has no stages. Printing it gives a line for each of both.
     """
 
-    stages: tuple[Stage, ...]
+    stages: tuple[StudyStage, ...]
     next_steps: tuple[NextStep, ...]
 
     def __str__(self) -> str:
@@ -56,7 +56,7 @@ def standing(study: Study) -> Standing:
         "Findings": _findings,
         "Report": _report,
     }
-    stages = (Stage(title, *say(survey)) for title, say in parts.items())
+    stages = (StudyStage(title, *say(survey)) for title, say in parts.items())
     return Standing(() if survey.patient.is_group else tuple(stages), next_steps(survey))
 
 

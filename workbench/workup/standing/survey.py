@@ -53,7 +53,7 @@ _GROUNDWORK = (
 )
 
 
-class Measured(NamedTuple):
+class RunFacts(NamedTuple):
     """What a recording or averages allow. Nothing, while they cannot be read."""
 
     can_be_modelled: bool = False
@@ -65,11 +65,11 @@ class Measured(NamedTuple):
     is_averaged: bool = False
 
 
-def _measured(data: Recording | Averages) -> Measured:
+def _measured(data: Recording | Averages) -> RunFacts:
     sensors, kinds = data.sensors, modalities(data.sensors)
     is_placed = sensors.electrodes is not None and np.isfinite(sensors.electrodes.xyz).any()
     done = {"SSS": sensors.sss_rank is not None, "HFC": is_corrected(sensors)}
-    found = Measured(
+    found = RunFacts(
         bool(kinds),
         kinds == ("eeg",) and not is_placed,
         sensors.needs_sss and "meg" in kinds and not done["SSS"],
@@ -105,7 +105,7 @@ class SurveyedRun:
 
     opened: Item
     data: Item
-    measured: Measured
+    measured: RunFacts
     cleaning: tuple[str, ...]
     events: Item | None
     has_stimuli: bool
@@ -141,7 +141,7 @@ class Survey:
         resolver, graph = self.resolver, self.graph
         later = [e for e in made if e.holds(Recording) and e.step in (*RETIMING, "clean")]
         data = graph.chain([run, *later][-1])[-1]
-        measured = resolver.fact(data, _measured, Measured())
+        measured = resolver.fact(data, _measured, RunFacts())
         steps = (
             each.step
             for each in graph.ancestry(data)
@@ -158,7 +158,9 @@ class Survey:
     def mri(self) -> Item | None:
         """The patient's own, segmented if it has been."""
         item = self.resolver.anatomy
-        is_own = item in self.items and item and not self.resolver.fact(item, _head, (True,))[0]
+        is_own = (
+            item in self.items and item and not self.resolver.fact(item, _head, (True, False))[0]
+        )
         return item if is_own else None
 
     @property
