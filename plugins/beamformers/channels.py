@@ -78,7 +78,7 @@ class VirtualChannels:
 def _peaks(sources: api.SourceSpace, power: api.Array, most: int) -> list[int]:
     found = api.source_peaks(api.SourceMap(sources, power, "Power"), most=most)
     if len(found) < most:
-        api.warn(f"The power has only {len(found)} peaks that lie 20 mm apart.")
+        api.note(f"The power has only {len(found)} peaks that lie 20 mm apart.")
     return found.column("source")
 
 

@@ -10,6 +10,7 @@ from workbench import api
 from .model import Model
 
 # The power beside the tags, over a channel's usual power there.
+_USUAL_LOSS = 0.25
 _ARTEFACT = 100.0
 
 
@@ -146,7 +147,8 @@ def _screen(amplitudes: api.Array, reject: bool) -> None:
     elif (spoilt == np.isfinite(beside[0])).all():
         raise api.InputError(f"{share}. Mark the noisy channels bad.")
     else:
-        api.warn(f"{share}, and were left out.")
+        is_usual = spoilt.sum() <= _USUAL_LOSS * np.isfinite(beside[0]).sum()
+        (api.note if is_usual else api.warn)(f"{share}, and were left out.")
         amplitudes[..., spoilt] = np.nan
 
 

@@ -126,7 +126,7 @@ def compare_behaviour(
     strata = groups or [np.arange(len(trials))]
     difference, p, area = _hit_against_miss(responses, hits, strata, permutations, random_seed)
     if trials.hits is not None and np.isnan(p).all():
-        api.warn("There are no hits and misses at one level, so the two were not tested.")
+        api.note("There are no hits and misses at one level, so the two were not tested.")
     rates = np.array([hit_rate(hits[rows]) for rows in groups]).reshape(-1, 3).T
     by_level = np.empty((2, len(signals), len(groups)))
     for place, rows in enumerate(groups):

@@ -100,7 +100,7 @@ def _of_one_type(mean: api.Evoked, channels: Sequence[str]) -> tuple[Array, str]
     kinds = np.array(sensors.kinds)[rows]
     kind, *others = (each for each in api.KINDS if each in kinds)
     if others and channels:
-        api.warn(
+        api.note(
             f"The selection has several types of channel. {sensors.title(kind)} were used; add "
             f"{others[0]} to it for those."
         )

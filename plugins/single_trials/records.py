@@ -46,7 +46,7 @@ class SingleTrials:
         if not len(inside):
             raise api.InputError(f"The span {asked} holds no sample of the trials ({extent}).")
         if max(times[0] - span[0], span[1] - times[-1]) > 1.5e3 / self.sfreq:
-            api.warn(f"The span {asked} reaches beyond the trials ({extent}), and was cut.")
+            api.note(f"The span {asked} reaches beyond the trials ({extent}), and was cut.")
         return slice(int(inside[0]), int(inside[-1]) + 1)
 
 

@@ -270,7 +270,7 @@ def _prepared(
             api.warn(f"The depth weight was trained for {training.method}, not for {method}.")
         depth, origin = training.depth, " (trained)"
     elif training:
-        api.warn(f"depth is given, so the trained weight ({training.depth:g}) is not used.")
+        api.note(f"depth is given, so the trained weight ({training.depth:g}) is not used.")
     notes = f"Depth {depth:g}{origin}", f"Threshold {threshold:g}", f"{iterations} iterations"
     solve = partial(
         solver.currents, method=method, depth=depth, threshold=threshold, iterations=iterations

@@ -192,7 +192,7 @@ def tracked_density(
             "transform; without an MRI, use the template."
         )
     if subject.caveat:
-        api.warn(subject.caveat)
+        api.note(subject.caveat)
     head_to_mri = placing.directed("head", "mri")
     cells, density = _regridded(
         tracks.density, head_to_mri.move(tracks.nodes, "head") / tracks.spacing

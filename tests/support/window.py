@@ -66,6 +66,11 @@ class User:
 
     @property
     def messages(self):
+        """Those above the workspace, and then the log."""
+        return [*self.window.workspace.notice.messages, *self.log]
+
+    @property
+    def log(self):
         shown = self.window.activity.messages
         return [shown.item(row).text() for row in range(shown.count())]
 

@@ -79,9 +79,10 @@ from workbench.core.errors import (
     PluginError,
     StudyError,
     WorkbenchError,
+    WorkbenchNote,
     WorkbenchWarning,
 )
-from workbench.core.feedback import collecting_warnings, progress, stage, warn
+from workbench.core.feedback import collecting_warnings, note, progress, stage, warn
 from workbench.core.forward.conductor import CoilField, Conductor, LeadField
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.heads.model import HeadModel
@@ -100,6 +101,8 @@ from workbench.core.imaging.problem import (
 )
 from workbench.core.imaging.regions.labels import region_name, source_name
 from workbench.core.imaging.regions.making import regions_on
+from workbench.core.messages import Note
+from workbench.core.messages import doubts_among as _doubts_among
 from workbench.core.noise.whitening import fixed_noise
 from workbench.core.running.parallel import in_order
 from workbench.core.signal.events.conditions import Rule as EventRule
@@ -380,10 +383,13 @@ def kernel(function: _F) -> _F:
 
 
 def info(source: object) -> dict[str, Any]:
-    """Return the facts about a result or a file, and the warnings that reading it gave."""
+    """Return the facts about a result or a file, and the messages that reading it gave.
+
+    "warnings" holds them all, and "doubts" those that are not notes.
+    """
     with collecting_warnings() as warnings:
         result = read(source) if isinstance(source, str | os.PathLike) else _as_ours(source)
-    return _facts(result) | {"warnings": warnings}
+    return _facts(result) | {"warnings": warnings, "doubts": list(_doubts_among(warnings))}
 
 
 def __dir__() -> list[str]:
@@ -477,6 +483,7 @@ __all__ = [
     "NavigatorImages",
     "Noise",
     "NoiseOptions",
+    "Note",
     "OptionalEvent",
     "OptionalWindow",
     "Outcome",
@@ -542,6 +549,7 @@ __all__ = [
     "Waveforms",
     "WorkUp",
     "WorkbenchError",
+    "WorkbenchNote",
     "WorkbenchWarning",
     "__version__",
     "annotate",
@@ -661,6 +669,7 @@ __all__ = [
     "navigator_images",
     "new_plugin",
     "noise_covariance",
+    "note",
     "pack_study",
     "parameter_group",
     "parse_recipe",

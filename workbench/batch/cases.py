@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import FileError, InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.io.bids.datasets import bids_cases, is_bids
 from workbench.io.fif.outline import is_fif, outline
 from workbench.io.fif.split_parts import first_part
@@ -78,7 +78,7 @@ def gather(inputs: Iterable[Input], filters: Filters | None) -> list[tuple[Case,
             # A caller may well make two cases of one recording, with different decisions.
             key = number if isinstance(given, Case) else os.path.realpath(case.recording)
             if key in found:
-                warn(f"{case.recording} was given twice, and is run once.")
+                note(f"{case.recording} was given twice, and is run once.")
             found.setdefault(key, (case, failure))
     if not found:
         raise InputError("There is no recording to run on. Give files, or a BIDS data set.")

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from workbench.batch.folder import BatchFolder
 from workbench.core.errors import FileError, StudyError
+from workbench.core.messages import head_title, prefixed, stored
 from workbench.io.files.sets import whole_fingerprint
 from workbench.io.presets import own_presets
 from workbench.study.edit import Edit
@@ -161,12 +162,13 @@ class OwnStudy(Study):
 
     def finish(self, warnings: Sequence[str], seconds: float) -> None:
         """Keep `warnings`, and those of the items that they do not repeat."""
-        own = [
-            f"{e.label}: {text}" for e in self.graph for text in e.warnings if text not in warnings
-        ]
+        own, told = [], set(warnings)
+        for item in self.graph:
+            own += [prefixed(f"{item.label}: ", text) for text in item.warnings if text not in told]
+            told.update(filter(head_title, item.notes))
         self._keep(
             finished=True,
             basis=[self._basis(list(self.graph))],
-            warnings=[*warnings, *own],
+            warnings=stored([*warnings, *own]),
             seconds=seconds,
         )

@@ -18,6 +18,7 @@ from workbench.cli.commands import report as report_command
 from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.core.messages import rank_of
 from workbench.core.on_demand import request
 from workbench.core.running.importing import import_in_turn
 from workbench.io.files.access import check_readable
@@ -115,7 +116,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
 
 @contextmanager
 def _working() -> Iterator[None]:
-    """Show a progress bar on a terminal, and the warnings once the work has succeeded."""
+    """Show a progress bar on a terminal, and the messages once the work has succeeded."""
     with collecting_warnings() as warnings:
         if sys.stderr.isatty():
             from tqdm import tqdm
@@ -128,14 +129,19 @@ def _working() -> Iterator[None]:
                 yield
         else:
             yield
-    for message in warnings:
-        print(f"warning: {message}", file=sys.stderr)
+    _print_messages(warnings)
+
+
+def _print_messages(messages: list[str]) -> None:
+    for message in messages:
+        print(f"{rank_of(message)}: {message}", file=sys.stderr)
 
 
 def _info(options: argparse.Namespace) -> int:
     facts = api.info(options.file)
-    for message in facts["warnings"] if options.json else facts.pop("warnings"):
-        print(f"warning: {message}", file=sys.stderr)
+    _print_messages(facts["warnings"])
+    if not options.json:
+        del facts["warnings"], facts["doubts"]
     print(json.dumps(facts, indent=2) if options.json else "\n".join(fact_lines(facts)))
     return 0
 

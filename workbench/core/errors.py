@@ -48,6 +48,10 @@ class WorkbenchWarning(UserWarning):
     """The work went on, but its result needs a look."""
 
 
+class WorkbenchNote(WorkbenchWarning):
+    """Says what was done or chosen, and casts no doubt on the result."""
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Join names for a message, cutting a long list short."""
     texts = [str(name) for name in names]

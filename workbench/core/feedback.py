@@ -1,4 +1,4 @@
-"""How running code reports progress and warnings, and learns that it was cancelled."""
+"""How running code reports progress, notes and warnings, and learns that it was cancelled."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -7,7 +7,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
-from workbench.core.errors import WorkbenchWarning
+from workbench.core.errors import WorkbenchNote, WorkbenchWarning
+from workbench.core.messages import Note
 
 T = TypeVar("T")
 
@@ -51,12 +52,29 @@ def tracked(items: Sequence[T]) -> Iterator[T]:
 
 
 def warn(message: str) -> None:
-    """Attach a warning to the result in the making; in a plain call it is a Python warning."""
-    collected = _warnings.get()
+    """Say why the result in the making is in doubt; in a plain call it is a Python warning.
+
+    A `Note` that was collected, and is passed on here, stays a note.
+    """
+    _tell(message)
+
+
+def note(message: str) -> None:
+    """Say what was done or chosen for the result in the making, where that casts no doubt on it.
+
+    In a plain call it is a Python warning of the class `WorkbenchNote`.
+    """
+    _tell(Note(message))
+
+
+def _tell(message: str) -> None:
+    collected, is_note = _warnings.get(), isinstance(message, Note)
     if collected is None:
-        warnings.warn(message, WorkbenchWarning, stacklevel=2)
+        warnings.warn(message, WorkbenchNote if is_note else WorkbenchWarning, stacklevel=3)
     elif message not in collected:
         collected.append(message)
+    elif not is_note:
+        collected[collected.index(message)] = message
 
 
 @contextmanager
@@ -87,7 +105,10 @@ def aside() -> Iterator[None]:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """Yield a list that gathers the warnings, in place of Python's warnings."""
+    """Yield a list that gathers the messages, in place of Python's warnings.
+
+    The notes among them are of the class `Note`, which is a `str`.
+    """
     collected: list[str] = []
     token = _warnings.set(collected)
     try:

@@ -16,7 +16,7 @@ from workbench.core.data.epochs import stored_epochs
 from workbench.core.data.recording import SEAM, ArraySource, marks_of_trials
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import FileError, InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.signal.averaging.rejection import ANNOTATED
 from workbench.io.fif.links import parts_of_trials
 from workbench.io.fif.outline import outline
@@ -182,7 +182,7 @@ def write_trials(recording: Recording, path: Path) -> None:
         )
     names = recording.trials.names
     if any(";" in name for name in names.values()):
-        warn("The file parts its conditions by semicolons, so those in names became commas.")
+        note("The file parts its conditions by semicolons, so those in names became commas.")
     names = {code: to_fif(name.replace(";", ",")) for code, name in names.items()}
     named = replace(recording, trials=replace(recording.trials, names=names))
     trials_to_mne(named).save(path, verbose="error")
@@ -203,9 +203,9 @@ def note_trials(annotations: Any, recording: Recording) -> None:
 
 def noted_trials(annotations: Any, n_samples: int, sfreq: float) -> StoredTrials | None:
     """Return what `note_trials` kept, unless the recording has been cut or resampled since."""
-    for note in (json.loads(each[_NOTE]) for each in annotations.extras if _NOTE in each):
-        if np.allclose(note.pop("extent"), [n_samples, sfreq], rtol=0, atol=0.01):
-            given = {name: _frozen(each) for name, each in note.items() if each is not None}
+    for kept in (json.loads(each[_NOTE]) for each in annotations.extras if _NOTE in each):
+        if np.allclose(kept.pop("extent"), [n_samples, sfreq], rtol=0, atol=0.01):
+            given = {name: _frozen(each) for name, each in kept.items() if each is not None}
             given |= {name: np.array(given[name], int) for name in given.keys() & _ARRAYS}
             if "metadata" in given:
                 given["metadata"] = Table(*given["metadata"])

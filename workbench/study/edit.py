@@ -292,7 +292,7 @@ class Edit:
         return renamed
 
     def set_warnings(self, item: Item, warnings: Iterable[str]) -> Item:
-        """Replace the warnings shown with an item, until it is computed again."""
+        """Replace the messages shown with an item, until it is computed again."""
         item = self.graph[item]
         remarked = replace(item, warnings=tuple(dict.fromkeys(warnings)))
         if remarked != item:

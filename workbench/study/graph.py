@@ -9,6 +9,7 @@ from typing import Any
 
 from workbench.core.data import Averages, Recording
 from workbench.core.errors import StudyError
+from workbench.core.messages import doubts_among, notes_among
 from workbench.core.record import RECORD_TYPES
 from workbench.study.steps.step import Step
 
@@ -34,7 +35,8 @@ class Item:
     has its label from the user. `fingerprints` are those that its `files` had, and
     `revision` stands for the source of the plugins that ran. `release` is the one whose defaults
     it ran with. The `supplied` inputs were left to the study to choose, and an item is `chosen`
-    if a person has said that its visit or run is to use it.
+    if a person has said that its visit or run is to use it. `warnings` holds all its messages,
+    which are its `doubts` and its `notes`.
     """
 
     number: int
@@ -69,6 +71,16 @@ class Item:
             if parameter.spec.formerly and name not in changes and name not in self.inputs:
                 settings[name] = parameter.checked(parameter.spec.formerly(given))
         return settings
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The messages that put the result in doubt."""
+        return doubts_among(self.warnings)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The messages that only say what was done or chosen."""
+        return notes_among(self.warnings)
 
     @property
     def files(self) -> tuple[Path, ...]:

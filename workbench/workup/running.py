@@ -11,6 +11,7 @@ from workbench.core.data import Recording, Spikes
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, StudyError
 from workbench.core.feedback import aside, stage, warn
+from workbench.core.messages import prefixed, rank_of
 from workbench.core.multipoles.operator import sensor_array
 from workbench.core.running.parallel import serial_blas
 from workbench.core.signal.averaging.arithmetic import rows_like
@@ -286,12 +287,14 @@ def _open_on(study: Study, spikes: Item) -> None:
 
 def _tell_warnings(before: Graph, after: Graph) -> None:
     """Each once, with the runs that it is about."""
-    about: dict[str, list[str]] = {}
+    about: dict[tuple[str, str], list[str]] = {}
     for item in after:
         if (old := before.get(item.number)) is None or old.key != item.key:
             runs = after.runs_of(item)
             is_own = len(runs) == 1 and item.holds(Recording, Spikes)
             for text in item.warnings:
-                about.setdefault(text, []).extend([runs[0].label] if is_own else [])
-    for text, labels in about.items():
-        warn(f"{', '.join(dict.fromkeys(labels))}: {text}" if labels else text)
+                about.setdefault((rank_of(text), text), []).extend(
+                    [runs[0].label] if is_own else []
+                )
+    for (_, text), labels in about.items():
+        warn(prefixed(f"{', '.join(dict.fromkeys(labels))}: ", text) if labels else text)

@@ -16,13 +16,14 @@ from workbench.batch.group.members import GroupMember, Role, members_of, studies
 from workbench.core.data import Averages, Connectivity, SourceEstimate
 from workbench.core.data.group_tests import GroupTest
 from workbench.core.errors import FileError, InputError, WorkbenchError, listing, unknown
-from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.feedback import collecting_warnings, note, stage, warn
 from workbench.core.imaging.estimates.geometry import same_sources
 from workbench.core.imaging.estimates.group_clusters import (
     FEWEST_SUBJECTS,
     ClusteredActivity,
     cluster_table,
 )
+from workbench.core.messages import prefixed
 from workbench.io import writers
 from workbench.report.plots.writing import write_result
 from workbench.steps.groups.between_people import DesignOptions, group_test
@@ -195,7 +196,7 @@ def _pairs(roles: list[Role], compare: Sequence[str]) -> list[tuple[Role, Role |
         if len(names) == 2 and conditions.keys() >= set(names):
             pairs.append((conditions[names[0]], conditions[names[1]]))
         elif not compare and len(names) > 2:
-            warn(f"Nothing was tested among {listing(names)}. Name two of them in compare.")
+            note(f"Nothing was tested among {listing(names)}. Name two of them in compare.")
     if compare and not pairs:
         raise InputError(f"No one method has estimates of both {compare[0]} and {compare[1]}.")
     return pairs + [(role, None) for role in roles if role.is_contrast]
@@ -223,7 +224,7 @@ class _Group:
         for item in items:
             for message in item.warnings:
                 if message not in self._told:
-                    warn(f"{item.label}: {message}")
+                    warn(prefixed(f"{item.label}: ", message))
             self._export(item)
 
     def mean(self, role: Role, members: dict[str, list[GroupMember]], edit: Edit) -> list[Item]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from workbench.batch.outcome import Outcome
 
 TABLE, PAGE = "summary.csv", "summary.html"
-_TITLES = ("name", "state", "cause", *COLUMNS, "warnings", "seconds", "study", "recording")
+_TITLES = ("name", "state", "cause", *COLUMNS, "warnings", "seconds", "study", "recording", "notes")
 
 
 def write_summary(outcomes: "Sequence[Outcome]", out: Path) -> Path:
@@ -49,21 +49,23 @@ def _printable(text: str) -> str:
 
 
 def _entry(outcome: "Outcome") -> dict[str, Any]:
-    quality, warnings = Quality(), list(outcome.warnings)
+    quality, warnings = Quality(), list(outcome.doubts)
     if outcome.state == "done":
         try:
             quality = quality_of(outcome.study)
         except WorkbenchError as error:
             warnings.append(f"No quality figures: {error}")
-    warnings = list(map(_printable, warnings))
+    warnings, notes = list(map(_printable, warnings)), list(map(_printable, outcome.notes))
     texts = {
         "name": outcome.case.name,
         "state": outcome.state,
         "cause": outcome.cause or "",
         "warnings": " ".join(warnings),
+        "notes": " ".join(notes),
         "study": outcome.study.name if outcome.study.exists() else "",
         "recording": str(outcome.case.recording),
     }
     row = dict.fromkeys(COLUMNS) | quality.values | {"seconds": round(outcome.seconds, 2)}
     row |= {name: _printable(text) for name, text in texts.items()}
-    return {"row": row, "plots": quality.plots, "dipoles": quality.dipoles, "warnings": warnings}
+    messages = {"warnings": warnings, "notes": notes}
+    return {"row": row, "plots": quality.plots, "dipoles": quality.dipoles, **messages}

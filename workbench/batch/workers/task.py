@@ -12,6 +12,7 @@ from workbench.batch.outcome import Outcome
 from workbench.batch.own_study import OwnStudy, digest, identity
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, collecting_warnings
+from workbench.core.messages import restored
 from workbench.io.files.digests import noting
 from workbench.io.presets import own_presets
 from workbench.study.jobs import explain
@@ -99,7 +100,7 @@ def _brought_up_to_date(task: Task, start: float) -> Outcome:
                 apply_recipe(recipe, study, case)
             study.finish([*case.warnings, *warnings], time.perf_counter() - start)
         store_of(study).digests.places |= digested
-        noted = [*study.note["warnings"], *[_EDITED] * study.is_edited]
+        noted = [*restored(study.note["warnings"]), *[_EDITED] * study.is_edited]
         return replace(
             task.waiting,
             state="done",

@@ -9,6 +9,7 @@ from workbench import api
 from workbench.cli.commands.steps import add_deidentify, add_parameter, is_deidentified
 from workbench.cli.commands.study import Command, Working, numbered, run_and_print
 from workbench.core.errors import unknown
+from workbench.core.messages import prefixed
 from workbench.io import writers
 from workbench.report.terminal.patient import patient_lines
 from workbench.report.terminal.summary import columns_of, summary
@@ -76,7 +77,7 @@ def _add(options: argparse.Namespace) -> str:
         with study, study.edit("Open " + ", ".join(each.name for each in options.files)) as edit:
             for path in options.files:
                 for text in edit.run(api.read, path, patient=whose).warnings:
-                    api.warn(f"{path.name}: {text}")
+                    api.warn(prefixed(f"{path.name}: ", text))
             return "\n".join(patient_lines(edit.resolver))
     except BaseException:
         if is_new:

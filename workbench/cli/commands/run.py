@@ -9,6 +9,7 @@ from pathlib import Path
 
 from workbench import api
 from workbench.core.errors import InputError
+from workbench.core.messages import rank_of
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -78,7 +79,7 @@ class _Lines:
         tqdm.write(f"[{self._ended}/{len(self._names)}] {name}: {ending}")
         sys.stdout.flush()
         for message in outcome.warnings:
-            tqdm.write(f"warning: {name}: {message}", sys.stderr)
+            tqdm.write(f"{rank_of(message)}: {name}: {message}", sys.stderr)
         if outcome.cause:
             tqdm.write(f"error: {name}: {outcome.cause}", sys.stderr)
 

@@ -10,7 +10,7 @@ from workbench.core.data.electrode_names import parsed
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 
 Sites = dict[str, Array]
 """Positions (3,) in metres, by site and by the roles in `LANDMARKS`."""
@@ -294,7 +294,7 @@ def put_right(sensors: Sensors, standard: Sites) -> Sensors:
             return with_standard(replace(bare, electrodes=None), standard)
     if (length := unit_of(xyz[known])) in ("cm", "mm"):
         factors *= _METRES_PER_UNIT[length]
-        warn(f"The electrodes' positions are in {length}, where FIF has m. They were scaled.")
+        note(f"The electrodes' positions are in {length}, where FIF has m. They were scaled.")
     if _is_mirrored(xyz[rows], expected) and _is_near(xyz[rows] * factors * [-1, 1, 1], expected):
         factors[0] *= -1
         warn("The left electrodes lie on the right. They were mirrored back, by their names.")
@@ -347,7 +347,7 @@ def with_standard(sensors: Sensors, standard: Sites) -> Sensors:
         digitization=head,
         standard_electrodes=sensors.standard_electrodes + sensors.names_of(rows[lacking]),
     )
-    warn(placed.electrode_caveat())
+    note(placed.electrode_caveat())
     return placed
 
 

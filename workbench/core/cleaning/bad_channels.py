@@ -21,9 +21,10 @@ from workbench.core.cleaning.ssp.homogeneous import (
 from workbench.core.data import Array, Averages, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import is_on_scalp
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.modalities import Modality, usual_modality
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import progress, stage, warn
+from workbench.core.feedback import progress, stage
 from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.running.parallel import in_order
@@ -213,7 +214,9 @@ def without_faults(
     names = sensors.names_of(each.row for each in found)
     if found:
         faults = (f"{name} ({each.fault})" for name, each in zip(names, found, strict=True))
-        warn(f"Left out as bad, though not marked so: {listing(faults)}.")
+        tell_lost_channels(
+            f"Left out as bad, though not marked so: {listing(faults)}.", sensors, names
+        )
     return replace(recording, sensors=sensors.with_bads(names)), names
 
 
@@ -226,6 +229,8 @@ def with_faults_marked(
     names = sorted({name for each in data.conditions for name in unmarked_faults(each, modality)})
     if not names:
         return data
-    warn(f"Left out as bad, though not marked so: {listing(names)}.")
+    tell_lost_channels(
+        f"Left out as bad, though not marked so: {listing(names)}.", data.sensors, names
+    )
     sensors = data.sensors.with_bads(names)
     return Averages(tuple(each.with_sensors(sensors) for each in data.conditions))

@@ -11,7 +11,7 @@ from workbench.core.data.layout import placed
 from workbench.core.data.operators import FIRST_FITTED_GRADE
 from workbench.core.data.recording import SampleSource
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
 from workbench.core.forward.spheres.fit import sphere_centres
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.record import record
@@ -177,7 +177,7 @@ def _weights(products: Array, fields: Array, measured: Array, taken: Array) -> A
     shares = np.abs(heard).max(axis=0, initial=0) * np.linalg.norm(patterns, axis=0)
     is_brain = is_weak & (shares > _LARGEST_SHARE) & (cancelled.max(initial=0) > _MOST_CANCELLED)
     if is_brain.any():
-        warn(
+        note(
             f"{is_brain.sum()} of the references' {len(is_brain)} components may be the brain's "
             "own signals, and were not regressed out."
         )

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.core.data.kinds import ANALOG
+from workbench.core.data.losses import tell_loss
 from workbench.core.data.recording import Recording
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import progress
+from workbench.core.messages import USUAL_LOSS
 from workbench.core.record import Array, record
 from workbench.core.running.parallel import in_order
 
@@ -33,7 +35,12 @@ def baseline_samples(
     if first > last:
         raise InputError(f"{asked} holds no sample of the data, which run from {extent}.")
     if begin < -1.5 or end > count + 0.5:
-        warn(f"{asked} reaches beyond the data ({extent}); the part inside was used.")
+        tell_loss(
+            f"{asked} reaches beyond the data ({extent}); the part inside was used.",
+            end - begin - (last - first),
+            end - begin,
+            USUAL_LOSS,
+        )
     return slice(first, last + 1)
 
 

@@ -10,6 +10,7 @@ from workbench.core.data.dipoles import CAUSES, CHI2_95_IN_3D, Review
 from workbench.core.data.modalities import MODALITY_TITLES, Modality
 from workbench.core.dipoles.setup import FitSetup
 from workbench.core.feedback import collecting_warnings, tracked, warn
+from workbench.core.messages import prefixed, rank_of
 
 _WORTH_COMPARING = 0.6
 _OWN_ERRORS = [at for at, cause in enumerate(CAUSES) if cause != "coregistration"]
@@ -17,7 +18,7 @@ _OWN_ERRORS = [at for at, cause in enumerate(CAUSES) if cause != "coregistration
 
 def side_by_side(setup_of: Callable[[Modality], FitSetup], time: float) -> Dipoles:
     """Return the dipoles of MEG, of EEG and of both at `time` (s), named so and in that order."""
-    fits, doubts = {}, dict[str, list[str]]()
+    fits, doubts = {}, dict[tuple[str, str], list[str]]()
     for modality in tracked(list(MODALITY_TITLES)[::-1]):  # Both first: it refuses the most.
         with collecting_warnings() as warnings:
             setup = setup_of(modality)
@@ -25,9 +26,9 @@ def side_by_side(setup_of: Callable[[Modality], FitSetup], time: float) -> Dipol
         title = MODALITY_TITLES[modality]
         fits[modality] = replace(fit.dipoles, reviews=(Review(name=title),))
         for text in dict.fromkeys(warnings):
-            doubts.setdefault(text, []).append(title)
-    for text, titles in doubts.items():
-        warn(f"{titles[0]}: {text}" if len(titles) == 1 else text)
+            doubts.setdefault((rank_of(text), text), []).append(title)
+    for (_, text), titles in doubts.items():
+        warn(prefixed(f"{titles[0]}: ", text) if len(titles) == 1 else text)
     meg, eeg, both = (fits[each] for each in MODALITY_TITLES)
     _check_agreement(meg, eeg)
     table = Dipoles.joined([meg, eeg, both])

@@ -10,7 +10,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.dipoles.checks import check_data
 from workbench.core.dipoles.setup import FitSetup
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import aside, tracked, warn
+from workbench.core.feedback import aside, note, tracked, warn
 from workbench.core.noise.broken_channels import say_left_out
 
 _DIPOLES = range(1, 33)
@@ -94,5 +94,5 @@ def _numbered(averages: Averages) -> dict[int, Evoked]:
             "name with the dipole's number, 1 to 32, or give the recording."
         )
     if missing := [str(number) for number in _DIPOLES if number not in found]:
-        warn(f"{len(missing)} of the 32 dipoles were not measured: {listing(missing)}.")
+        note(f"{len(missing)} of the 32 dipoles were not measured: {listing(missing)}.")
     return found

@@ -5,6 +5,7 @@ import numpy as np
 from workbench.core.anatomy.source_spaces.placing import MARGIN, inner_skull, is_deep
 from workbench.core.data import Array, Sensors, SourceSpace, Surface, Transform
 from workbench.core.data.layout import placed
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.modalities import is_eeg, modelled
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError, listing
@@ -86,7 +87,11 @@ def known_rows(sensors: Sensors, rows: Array) -> Array:
     for what, lacking in [("position or coil type", ~electric), ("position", electric)]:
         if len(lost := rows[lacking & ~known]):
             names = listing(sensors.names_of(lost))
-            warn(f"The {what} of {names} is unknown: left out of the forward model.")
+            tell_lost_channels(
+                f"The {what} of {names} is unknown: left out of the forward model.",
+                sensors,
+                sensors.names_of(lost),
+            )
     return rows[known]
 
 

@@ -12,7 +12,7 @@ import scipy
 
 from workbench.core.data.group_tests import GroupDesign
 from workbench.core.errors import InputError, listing, unknown
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.record import Array
 from workbench.core.statistics.clusters import Permuting
 from workbench.core.statistics.linear_model import LinearModel
@@ -111,7 +111,7 @@ class GroupPlan:
                 f"{told}. That alone would make a difference, and cannot be allowed for. Compute "
                 f"everybody's result from the same number of {noun}."
             )
-        warn(f"{told}. The test allows for that.")
+        note(f"{told}. The test allows for that.")
         return self.with_covariate(f"the number of {noun}", values[:, None] ** power)
 
     @property
@@ -223,7 +223,7 @@ def _design(
     first, second = _two_levels(trait, people, groups)
     if others := [person for person in people if trait.cells[person] not in (first, second)]:
         told = (f"{person} ({_level_name(trait, trait.cells[person])})" for person in others)
-        warn(f"Left out, as they are in neither group: {listing(told)}.")
+        note(f"Left out, as they are in neither group: {listing(told)}.")
     people = [person for person in people if person not in others]
     names = _level_name(trait, first), _level_name(trait, second)
     design = GroupDesign(trait.title, names, tuple(people), 1.0 * (trait.of(people) == first))
@@ -269,7 +269,7 @@ def planned(
     for each in covariates:
         wider = plan.with_covariate(each.title, _columns(each, design.people))
         if wider is plan:
-            warn(f"{each.title} adds nothing as a covariate among these people, and was not used.")
+            note(f"{each.title} adds nothing as a covariate among these people, and was not used.")
         plan = wider
     return plan
 

@@ -7,6 +7,7 @@ from hashlib import blake2b
 
 import numpy as np
 
+from workbench.core.data.losses import tell_loss
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.groups.design import Amounts, GroupPlan
@@ -113,5 +114,9 @@ def _blank_unknown(values: Array, people: Sequence[str]) -> None:
     if partly.sum() >= (lacking == 0).sum():
         raise InputError(f"Most values of {whose or 'everybody'} are no numbers or have no power.")
     if partly.any():
-        warn(f"{partly.sum():,} points were not tested, for want of a value of {whose}.")
+        tell_loss(
+            f"{partly.sum():,} points were not tested, for want of a value of {whose}.",
+            partly.sum(),
+            partly.size,
+        )
     values[:, lacking > 0] = 0

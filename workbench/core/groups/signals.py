@@ -10,7 +10,7 @@ import numpy as np
 from workbench.core.data import Array, Averages, Regions, Sensors
 from workbench.core.data.group_tests import GroupTest
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
 from workbench.core.groups.design import GroupPlan
 from workbench.core.groups.people import Runs, about
 from workbench.core.groups.readings import (
@@ -95,7 +95,7 @@ def _shared_points(
         shared = f" They share {told}." if within else ""
         raise InputError(f"The results have none of these {what} in common.{shared}")
     if is_cut and not within:
-        warn(f"The results cover different {what}. Only {told}, which all share, were tested.")
+        note(f"The results cover different {what}. Only {told}, which all share, were tested.")
     if interval and len(points) > 1:
         points = points[:: max(round(interval / np.diff(points).mean()), 1)]
     found = [np.searchsorted(each, points - near).clip(max=len(each) - 1) for each in known]

@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import note, progress, warn
 from workbench.core.imaging.problem import ImagingProblem
 from workbench.core.noise.whitening import numerical_rank
 from workbench.core.record import record
@@ -184,7 +184,7 @@ def _eigenspace(covariance: Array, samples: float) -> tuple[Array, Array]:
     rank = numerical_rank(values)
     if _LEAST_CLEANED_RANK <= rank < min(size, samples / 2):
         # Filters would hide in the empty directions, where a lead field is but no data are.
-        warn(
+        note(
             f"The data fill only {rank} of their {size} dimensions, as after a cleaning that they "
             "do not record. The beamformer keeps to those."
         )

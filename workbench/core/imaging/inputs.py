@@ -15,7 +15,7 @@ from workbench.core.data.modalities import (
 )
 from workbench.core.dipoles.checks import has_offsets
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.imaging.problem import ImagingProblem, sample_count, set_up_inverse, white_data
 from workbench.core.noise.broken_channels import broken_channels, without_broken_in
 from workbench.core.signal.excerpts import Excerpts
@@ -137,7 +137,7 @@ def recording_span(
     judged, offsets = excerpts.quiet(quiet)
     if baseline is None:
         if _has_offsets(judged, channels):
-            warn(
+            note(
                 f"Most channels have an offset, so their means from {quiet[0] * 1e3:.0f} to "
                 f"{quiet[1] * 1e3:.0f} ms were removed. Give a baseline or a high-pass filter."
             )

@@ -7,7 +7,7 @@ from typing import Literal
 from workbench.core.data import Array, Recording, Regions, SourceEstimate, SourceMap, SourceSpace
 from workbench.core.data.estimate import CURRENT, Activity, StoredActivity, StoredCurrents
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage
 from workbench.core.imaging.declared import (
     TITLES,
     InverseModel,
@@ -145,7 +145,7 @@ def declared_estimate(
         and problem.sources.normals is not None,
     }
     if names := [name for name, is_ignored in ignored.items() if is_ignored]:
-        warn(f"{declared.title} does not use {' or '.join(names)}.")
+        note(f"{declared.title} does not use {' or '.join(names)}.")
     notes += [_orientations_note(loose), *inverse.notes]
     estimate = _estimate(given, method, activity, loose == 0, notes)
     return replace(estimate, curve=curve if has_snr else None)

@@ -21,6 +21,7 @@ from workbench.core.data.operators import FIRST_FITTED_GRADE
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.forward.electrodes import head_electrodes, placed_electrodes
+from workbench.core.messages import Note
 from workbench.core.noise.subspaces import complement
 from workbench.core.noise.whitening import Whitener, whitener
 from workbench.core.record import record
@@ -189,7 +190,7 @@ def set_up_inverse(
     `noise` came from.
     """
     problem = imaging_problem(sensors, good_among(sensors, rows), forward, noise, trials)
-    for caveat in (forward.sources.anatomy.caveat, sensors.electrode_caveat(problem.rows)):
+    for caveat in (Note(forward.sources.anatomy.caveat), sensors.electrode_caveat(problem.rows)):
         if caveat:
             warn(caveat)
     return problem, imaging_notes(problem, sensors, title)

@@ -7,9 +7,10 @@ import numpy as np
 from workbench.core.data import Array, Averages, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import is_on_scalp
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.modalities import KINDS_OF, modality_of
 from workbench.core.errors import listing
-from workbench.core.feedback import aside, warn
+from workbench.core.feedback import aside
 
 NEIGHBOURS, ELECTRODE_NEIGHBOURS = 12, 6
 BROKEN_RATIO = 4.0
@@ -113,7 +114,11 @@ def say_left_out(sensors: Sensors, broken: dict[int, str]) -> None:
     """Tell that the channels which `broken_channels` found were left out."""
     if broken:
         faults = listing(f"{sensors.names[row]} ({reason})" for row, reason in broken.items())
-        warn(f"Left out as broken, though not marked bad: {faults}.")
+        tell_lost_channels(
+            f"Left out as broken, though not marked bad: {faults}.",
+            sensors,
+            sensors.names_of(broken),
+        )
 
 
 def without_broken(evoked: Evoked, used: Array | None = None) -> Evoked:

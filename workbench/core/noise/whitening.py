@@ -8,6 +8,7 @@ import scipy
 from workbench.core.data import Array, Covariance, Evoked, Sensors
 from workbench.core.data.kinds import BRAIN, MEG, name_key
 from workbench.core.data.layout import is_on_scalp
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.modalities import (
     covariance_without_common_mode,
     is_eeg,
@@ -307,5 +308,7 @@ def _channels_with_noise(sensors: Sensors, rows: Array, noise: Covariance) -> tu
                     f"with the {title}, or leave that out of the channels."
                 )
         if names:
-            warn(f"{reason} {names}: left out.")
+            tell_lost_channels(
+                f"{reason} {names}: left out.", sensors, sensors.names_of(rows[~usable])
+            )
     return rows[usable], places[usable]

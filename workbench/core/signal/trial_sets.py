@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.core.data import Array, Averages, Epochs, Events, Evoked, Recording
+from workbench.core.data.losses import tell_loss
 from workbench.core.data.region_currents import measured_behind
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.feedback import collecting_warnings, stage
+from workbench.core.messages import USUAL_LOSS
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL
 from workbench.core.signal.averaging.rejection import Rejection
 from workbench.core.signal.averaging.trials import Condition, average
@@ -165,7 +167,11 @@ def _recut(evoked: Evoked, window: Span, screen: bool, bad: Sequence[str]) -> Ev
     # The average's own limits saw another window, and perhaps a narrower band.
     recut = _mean(recording, evoked.name, accepted_onsets(evoked), window, screen)
     if lost := len(epochs.accepted) - round(recut.trials) - _tell_of_artefacts(recut):
-        warn(f"{lost} of the average's trials do not fit this window, and were left out.")
+        tell_loss(
+            f"{lost} of the average's trials do not fit this window, and were left out.",
+            lost,
+            len(epochs.accepted),
+        )
     return recut
 
 
@@ -183,5 +189,10 @@ def _tell_of_artefacts(evoked: Evoked) -> int:
     count = sum(causes[0] in channels for causes in epochs.rejected.values())
     if count and 2 * len(epochs.accepted) >= len(epochs):  # Averaging tells of greater losses.
         worst = listing((cause for cause, _ in epochs.causes() if cause in channels), 3)
-        warn(f"Left out for artefacts: {count} of {len(epochs)} trials of {evoked.name} ({worst}).")
+        tell_loss(
+            f"Left out for artefacts: {count} of {len(epochs)} trials of {evoked.name} ({worst}).",
+            count,
+            len(epochs),
+            USUAL_LOSS,
+        )
     return count

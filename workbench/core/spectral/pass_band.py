@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.core.data import Array, Averages, Evoked, Recording, Sensors
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.filters.fir import Filter
 
 Span = tuple[float, float]
@@ -100,7 +100,7 @@ def _stored(sensors: Sensors) -> str:
 
 
 def _tell(sensors: Sensors, kept: Span) -> None:
-    warn(f"{_stored(sensors)}, so only {kept[0]:g} to {kept[1]:g} Hz were analysed.")
+    note(f"{_stored(sensors)}, so only {kept[0]:g} to {kept[1]:g} Hz were analysed.")
 
 
 def _outside(sensors: Sensors, band: Span) -> InputError:

@@ -14,6 +14,7 @@ from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
 from workbench import api
 from workbench.batch.folder import BatchFolder
+from workbench.core.messages import rank_of, ranked_lines
 from workbench.gui.batch.form import BatchForm
 from workbench.gui.batch.group import GroupDialog
 from workbench.gui.desk.desk import Desk
@@ -44,7 +45,7 @@ def _row(outcome: api.Outcome) -> tuple[str, str, float, str]:
     state: str = outcome.state
     if state == "running":
         state = f"running, {outcome.fraction:.0%}"
-    remark = outcome.cause or " ".join(outcome.warnings)
+    remark = outcome.cause or " ".join(outcome.doubts)
     return (
         outcome.case.name,
         "done before" if outcome.reused else state,
@@ -69,7 +70,7 @@ class BatchWindow(QWidget):
         self.status = label(_NOTHING_YET, "muted")
         self.detail = QPlainTextEdit(readOnly=True)
         self.detail.setMaximumHeight(130)
-        self.detail.setPlaceholderText("Choose a recording to see why it failed, or its warnings.")
+        self.detail.setPlaceholderText("Choose a recording to see why it failed, or its messages.")
         self.job, self.error, self.notice = JobBar(self.worker), Notice("error"), Notice("warning")
         self.run_button = button("Run", self._run, primary=True)
         self.open_study = button("Open the study", self._open_study)
@@ -123,7 +124,7 @@ class BatchWindow(QWidget):
         if job.title != _BATCH:
             self.notice.say("")
             for text in job.warnings:
-                self._desk.message.emit("warning", text)
+                self._desk.message.emit(rank_of(text), text)
             return
         stopped = ["The batch was cancelled. Resume repeats no finished work."] * job.cancelled
         self.notice.list_warnings(stopped + job.warnings)
@@ -163,7 +164,8 @@ class BatchWindow(QWidget):
         self.group.setEnabled(self.open_summary.isEnabled())
         is_free = chosen and (is_idle or chosen.state in ("done", "failed"))
         self.open_study.setEnabled(bool(chosen and is_free and is_study(chosen.study)))
-        lines = [chosen.cause, *chosen.warnings, str(chosen.case.recording)] if chosen else []
+        told = ranked_lines(chosen.warnings) if chosen else []
+        lines = [chosen.cause, *told, str(chosen.case.recording)] if chosen else []
         if (text := "\n".join(filter(None, lines))) != self.detail.toPlainText():
             self.detail.setPlainText(text)
 

@@ -31,6 +31,7 @@ from workbench.core.data.modalities import (
 )
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import InputError, WorkbenchError
+from workbench.core.messages import by_rank, doubts_among, notes_among, rank_of
 from workbench.core.running.memory import release_memory
 from workbench.core.signal.events.triggers.ports import stimulus_rows
 from workbench.gui.desk.cortex_making import CortexMaker
@@ -44,9 +45,10 @@ from workbench.gui.toolkit.preferences import remember_path
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
+from workbench.study.messages import first_told
 from workbench.study.patient.findings import ListedFinding, findings_of
 from workbench.study.patient.resolver import CORTEX_STEP, Context, Resolver
-from workbench.study.storage.connection import is_study, unchangeable
+from workbench.study.storage.connection import is_study
 from workbench.study.storage.store import Change, author, now
 
 T = TypeVar("T")
@@ -424,14 +426,15 @@ class Desk(QObject):
             for item in results.graph:
                 old = self.graph.get(item.number)
                 if old is None or old.key != item.key:
-                    warnings += item.warnings
+                    warnings += first_told(results.graph, item)
             before = self.graph
             self._show(results)
             self.cortex.follow(before)
         told = tuple(job.warnings)  # A work-up tells its items' warnings itself, with their runs.
         warnings = [e for e in warnings if e in told or not any(t.endswith(e) for t in told)]
-        for text in dict.fromkeys(warnings):
-            self.message.emit("warning", text)
+        ranked = by_rank(warnings)
+        for text in (*notes_among(ranked), *doubts_among(ranked)):  # The log shows its last lines.
+            self.message.emit(rank_of(text), text)
         if job.cancelled:
             is_kept = any(each.key and shown.get(each.number) != each for each in self.graph)
             outcome = "What it had finished is kept." if is_kept else "Nothing has changed."
@@ -474,8 +477,6 @@ class Desk(QObject):
             self.opening.emit()
         else:
             self._show(ReadResults.of(study, study.graph))
-        if study.read_only:
-            self.message.emit("warning", unchangeable(study.read_only))
 
     def _restore(self) -> None:
         view, cursor = self.view, self.cursor

@@ -106,9 +106,9 @@ class DipoleWizard(StepForm):
         return [
             *self.helpers.values(),
             self.preview,
-            self.warnings,
             self.refit_button,
             self._labels,
+            self.warnings,
         ]
 
     def buttons(self) -> list[QWidget]:
@@ -241,7 +241,7 @@ class DipoleWizard(StepForm):
 
     def _show_preview(self) -> None:
         live, fit = self.desk.live, self._fit_in_review() if (self.page or 0) >= _REVIEW else None
-        if fit and (count := len(fit[0].warnings)):
+        if fit and (count := len(fit[0].doubts)):
             self.warnings.say(f"Read the warnings above the workspace: this fit has {count}.")
         else:
             self.warnings.list_warnings([] if fit else live.warnings)

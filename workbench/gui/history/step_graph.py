@@ -5,6 +5,7 @@ from textwrap import shorten
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPainterPath
 
+from workbench.core.messages import ranked_lines
 from workbench.gui.desk.desk import Desk
 from workbench.gui.history.lanes import Stop, lay_out
 from workbench.gui.history.texts import one_line, settings, step_title, when
@@ -123,7 +124,7 @@ class StepGraph(Canvas):
             edge, put(item.author, "muted", middle - line, self.width() - 10, Align.AlignRight)
         )
         edge -= 12
-        if stale or item.warnings:
+        if stale or item.doubts:
             edge = _draw_badge(painter, "stale" if stale else "warning", edge, middle, stale) - 8
         detail = "  ·  ".join([step_title(item), *settings(item, only_chosen=True)])
         put(detail, "muted", middle, edge, Align.AlignLeft)
@@ -142,6 +143,7 @@ class StepGraph(Canvas):
             "Time",
             "State",
             "Warnings",
+            "Notes",
         ]
         return titles, [
             (
@@ -154,7 +156,8 @@ class StepGraph(Canvas):
                 item.author,
                 item.created,
                 "stale" if self._desk.is_stale(item) else "up to date",
-                " ".join(item.warnings),
+                " ".join(item.doubts),
+                " ".join(item.notes),
             )
             for item in (stop.item for stop in self.stops.values())
         ]
@@ -172,7 +175,7 @@ class StepGraph(Canvas):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         item = self.item_at(event.position().y())
-        lines = [item.label, *settings(item), *item.warnings] if item else []
+        lines = [item.label, *settings(item), *ranked_lines(item.warnings)] if item else []
         self.setToolTip(tooltip("\n".join(shorten(line, 200) for line in lines)))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

@@ -44,7 +44,7 @@ class FactsPage(Page):
             Notice("error"),
             Table("Facts", [Heading("Fact"), Heading("Value")]),
         )
-        self.setLayout(column(self.trouble, self.table))
+        self.setLayout(column(self.table, self.trouble))
 
     def show_item(self, item: Item) -> None:
         try:

@@ -13,14 +13,17 @@ from workbench import api
 from workbench.core.data import DipoleModel, Dipoles, Recording
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import WorkbenchError, listing
+from workbench.core.messages import head_title, ranked_caveat
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.resting import AT_REST, analyse, lacks_events
 from workbench.gui.desk.reviewing import refit_without
 from workbench.gui.panels.clinical import work_up
 from workbench.gui.shell.menus import Menus
+from workbench.gui.toolkit.banners import Strip
 from workbench.gui.toolkit.theme import icon, theme
-from workbench.gui.toolkit.widgets import Notice, button, column, holder, label, row
+from workbench.gui.toolkit.widgets import button, column, holder, label, row
 from workbench.study.graph import Item
+from workbench.study.messages import bearing_on
 from workbench.study.steps.step import find_step
 from workbench.study.storage.codec import DamagedError
 
@@ -68,7 +71,7 @@ class Panel(QWidget):
 
     @classmethod
     def in_view(cls, desk: Desk) -> list[Item]:
-        """The results whose warnings stand above the workspace."""
+        """The results whose messages stand above the workspace."""
         found = (
             desk.fit_in_hand() if kind in (Dipoles, DipoleModel) else desk.item(kind)
             for kind in cls.shows
@@ -96,7 +99,10 @@ class Panel(QWidget):
         """Take up the settings in `desk.view`, which are another study's now."""
 
     def caveats(self) -> list[str]:
-        """What the user must know about the view, beside the warnings of its results."""
+        """What the user must know about the view, beside the messages of its results.
+
+        Each is a warning, unless it is a `Note` or says whose head is shown.
+        """
         return []
 
     def release(self) -> None:
@@ -106,6 +112,7 @@ class Panel(QWidget):
 class Workspace(QWidget):
     inspector_changed = Signal()
     step_changed = Signal()
+    told = Signal(object)
 
     def __init__(self, kind: type[Panel], desk: Desk, menus: Menus) -> None:
         super().__init__()
@@ -113,7 +120,7 @@ class Workspace(QWidget):
         self.panel: Panel | None = None
         self._cleared: Item | None = None
         self._step = kind.step
-        self.notice = Notice("warning")
+        self.notice = Strip()
         self._picture, self.explanation = label(), label(role="muted", wrap=True)
         for part in (self._picture, self.explanation):
             part.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -134,7 +141,7 @@ class Workspace(QWidget):
         )
         self._pages = QStackedWidget()
         self._pages.addWidget(self._empty)
-        self.setLayout(column(self.notice, self._pages))
+        self.setLayout(column(self.notice, self._pages, gap=0))
         for signal in (desk.changed, desk.opening, desk.cursor.selected, theme.changed):
             signal.connect(self._refresh)
         desk.cursor.moved.connect(self._cursor_moved)
@@ -158,6 +165,7 @@ class Workspace(QWidget):
             return
         if self._desk.is_opening:
             self._show_empty("Reading the study…", offers=False)
+            self._show_notice(None)
             return
         item = self.kind.subject(self._desk)
         if item:
@@ -229,35 +237,36 @@ class Workspace(QWidget):
             self.kind.make(self._desk)
 
     def _show_notice(self, item: Item | None) -> None:
-        """Say what is doubtful about the results in view."""
+        """Say what is doubtful about the results in view, and what was done for them."""
         desk = self._desk
         shown = self.kind.in_view(desk) if item else []
-        if stale := [each for each in shown if desk.is_stale(each)]:
+        # A dipole's own warning comes before that of the data beside it.
+        shown = sorted(shown, key=lambda each: -len(desk.graph.ancestry(each)))
+        caveats = self.panel.caveats() if self.panel and item else []
+        remarks = [ranked_caveat(each) if head_title(each) else each for each in caveats]
+        messages = bearing_on(desk.graph, shown, remarks)
+        if stale := [each for each in shown[::-1] if desk.is_stale(each)]:
             name = desk.graph.original(stale[0]).label
             text = f"“{name}” is stale: what it was computed from has changed."
             if stale[0].number not in desk.graph.stale:
                 text = f"“{name}” was cleared from the study, or is damaged."
-            self.notice.say(text, "Recompute", lambda: desk.recompute(*stale))
+            self.notice.tell([text, *messages], "Recompute", lambda: desk.recompute(*stale))
+        elif old := [each for each in shown if desk.why_outdated(each)]:
+            text = f"“{old[0].label}”: {desk.why_outdated(old[0])}"
+            self.notice.tell([text, *messages], "Recompute", lambda: desk.recompute(*old))
         else:
-            warnings = [
-                text for each in shown for link in desk.graph.chain(each) for text in link.warnings
-            ]
-            warnings += self.panel.caveats() if self.panel and item else []
-            self.notice.list_warnings(list(dict.fromkeys(warnings)))
-            if old := [each for each in shown if desk.why_outdated(each)]:
-                lines = [f"“{old[0].label}”: {desk.why_outdated(old[0])}", *dict.fromkeys(warnings)]
-                self.notice.say("\n".join(lines), "Recompute", lambda: desk.recompute(*old))
-            self._offer_refit(shown, list(dict.fromkeys(warnings)))
+            self.notice.tell(messages, *self._refit(shown))
+        self.told.emit(self.notice.messages)
 
-    def _offer_refit(self, shown: list[Item], warnings: list[str]) -> None:
+    def _refit(self, shown: list[Item]) -> tuple[str, Callable[[], None]]:
+        """The offer to fit again without the channels that are to blame, if any are."""
         desk = self._desk
         for item in (each for each in shown if each.holds(Dipoles, DipoleModel)):
             with suppress(WorkbenchError):
                 if names := dipoles_of(desk.result(item)).suspects:
                     refit = partial(refit_without, desk, item, names)
-                    self.notice.say(
-                        "\n".join(warnings), f"Refit without {listing(names, 2)}", refit
-                    )
+                    return f"Refit without {listing(names, 2)}", refit
+        return "", lambda: None
 
     def release(self) -> None:
         if self.panel:

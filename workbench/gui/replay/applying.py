@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QListWidget, QStackedWidge
 
 from workbench import api, places
 from workbench.core.feedback import collecting_warnings
+from workbench.core.messages import by_rank, ranked_lines
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Worker
 from workbench.gui.replay.questions import Questions
@@ -60,7 +61,7 @@ def _apply(path: Path, case: api.Case, skip: bool, study: api.Study) -> _Applied
     with collecting_warnings() as notes, study.edit(f"Apply {path.name}") as edit:
         items = list(api.apply_recipe(recipe, edit, case, skip).values())
     own = [text for item in items for text in item.warnings]
-    return _Applied(study.folder, items, list(dict.fromkeys([*notes, *own])))
+    return _Applied(study.folder, items, list(by_rank([*notes, *own])))
 
 
 def _apply_anew(path: Path, case: api.Case, skip: bool) -> _Applied:
@@ -222,7 +223,7 @@ class ApplyWindow(QWidget):
             desk.command("Open the study", lambda _: last, desk.reveal)
         desk.say_where_saved()
         self.notes.clear()
-        self.notes.addItems(applied.notes)
+        self.notes.addItems(ranked_lines(applied.notes))
         self.pages.setCurrentWidget(self.notes)
         after = "Check these:" if applied.notes else "Nothing was decided anew or left undone."
         self.status.setText(f"Done. Results: {len(applied.items)}. {after}")

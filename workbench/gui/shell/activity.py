@@ -1,15 +1,16 @@
 """The bottom pane: the running jobs, and messages."""
 
 from PySide6.QtCore import QSize, Qt, QTime, QTimer
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QProgressBar, QWidget
+from PySide6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QProgressBar, QWidget
 
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Worker
+from workbench.gui.toolkit.banners import LOOKS, Banner
 from workbench.gui.toolkit.theme import icon
 from workbench.gui.toolkit.widgets import button, column, label, row, tooltip
 
 _MOST_MESSAGES = 500
-_ICONS = {"info": ("information-outline", "muted"), "warning": ("alert-outline", "warning")}
+_TEXT = Qt.ItemDataRole.UserRole
 
 
 class _JobBox(QWidget):
@@ -48,29 +49,53 @@ class _JobBox(QWidget):
 
 
 class ActivityPane(QWidget):
-    """The `background` has a bar and a Cancel of its own."""
+    """The log has what the workspace does not show, and the newest `error` lies over it.
+
+    The `background` has a bar and a Cancel of its own.
+    """
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self.messages = QListWidget()
+        self._desk, self._told = desk, tuple[str, ...]()
+        self.messages, self.error = QListWidget(), Banner(is_error=True, lines=2)
         self.messages.setIconSize(QSize(16, 16))
         self.messages.setWordWrap(True)
         self.messages.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.messages.setMinimumHeight(44)
         self._job, self.background = _JobBox(desk.worker, 320), _JobBox(desk.cortex.worker, 220)
         self.bar, self.cancel_button = self._job.bar, self._job.cancel_button
+        cell = QGridLayout()
+        for part in (self.messages, self.error):
+            cell.addWidget(part, 0, 0)
         # Last, so that the other bar's coming and going does not move its Cancel.
-        self.setLayout(row(self.messages, self._job, self.background, margin=2, gap=8))
+        self._row = row(cell, self._job, self.background, margin=2, gap=8)
+        self._row.setStretch(0, 1)
+        self.setLayout(self._row)
         desk.message.connect(self._add)
         desk.leaving.connect(self.messages.clear)  # They would be read as the next patient's.
 
     def sizeHint(self) -> QSize:
         return QSize(600, 52)
 
+    def adopt(self, banner: Banner) -> None:
+        """Give a banner about the whole study its place beside the log."""
+        self._row.insertWidget(1, banner, 2)
+
+    def withdraw(self, shown: tuple[str, ...]) -> None:
+        """Keep the items' messages that are `shown` above the workspace out of the log."""
+        texts = (text for item in self._desk.graph for text in item.warnings)
+        self._told = tuple(text for text in texts if any(each.endswith(text) for each in shown))
+        for place in reversed(range(self.messages.count())):
+            if self.messages.item(place).data(_TEXT).endswith(self._told):
+                self.messages.takeItem(place)
+
     def _add(self, level: str, text: str) -> None:
-        picture = icon(*_ICONS.get(level, ("alert-circle-outline", "error")))
+        if level != "error" and text.endswith(self._told):
+            return
+        picture = icon(*LOOKS.get(level, LOOKS["note"]))
         item = QListWidgetItem(picture, f"{QTime.currentTime().toString('HH:mm')}  {text}")
         item.setToolTip(tooltip(text))
+        item.setData(_TEXT, text)
         last = self.messages.item(self.messages.count() - 1)
         if last and last.text() == item.text():
             return

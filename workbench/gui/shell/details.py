@@ -1,16 +1,20 @@
 """A window for results that no workspace shows: a table's rows, waveforms, or a few facts."""
 
+from collections.abc import Sequence
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
 from workbench.core import data
 from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit.banners import Strip
 from workbench.gui.toolkit.widgets import column
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.waveforms.browser import WaveformBrowser
 from workbench.report.facts import facts
 from workbench.report.terminal.summary import fact_texts
 from workbench.study.graph import Item
+from workbench.study.messages import bearing_on
 
 
 class Details(QDialog):
@@ -32,6 +36,16 @@ class Details(QDialog):
         self.table.fill(result.rows)
         self.setLayout(column(self.table, margin=6))
 
+    def tell(self, messages: Sequence[str]) -> None:
+        if messages and (layout := self.layout()):
+            self.notice = Strip()
+            self.notice.tell(messages)
+            layout.setMenuBar(self.notice)
+
 
 def show_details(parent: QWidget, desk: Desk, item: Item) -> None:
-    Details(parent, item.label, desk.result(item)).show()
+    result = desk.result(item)
+    details = Details(parent, item.label, result)
+    if isinstance(result, data.Table | data.Waveforms):  # No workspace tells their messages.
+        details.tell(bearing_on(desk.graph, [item]))
+    details.show()

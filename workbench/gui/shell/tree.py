@@ -8,15 +8,17 @@ from PySide6.QtWidgets import QMenu, QTreeWidget, QTreeWidgetItem
 from workbench import api
 from workbench.core.errors import listing
 from workbench.core.forward.heads.model import HeadModel
+from workbench.core.messages import doubts_among, ranked_lines
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.spikes import lists
 from workbench.gui.replay.exporting import add_exports
 from workbench.gui.shell.details import show_details
 from workbench.gui.shell.exporting import export_item
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.theme import icon, theme
+from workbench.gui.toolkit.theme import badged, icon, theme
 from workbench.gui.toolkit.widgets import action, entry, tooltip
 from workbench.study.graph import Item
+from workbench.study.messages import first_told
 from workbench.study.patient.register import Visit
 from workbench.study.patient.resolver import CHOOSABLE, CORTEX_STEP
 from workbench.study.steps.step import find_step
@@ -168,11 +170,13 @@ class StudyTree(QTreeWidget):
         text = "Stale: " * stale + _PREFIXES[role] + item.label
         node = self.nodes[item.number] = QTreeWidgetItem(self._parent(item), [text])
         node.setData(0, _KEY, f"item {item.number}")
-        warnings = [*filter(None, [self._desk.why_outdated(item)]), *item.warnings]
-        if stale or warnings:
-            node.setIcon(0, icon("refresh" if stale else "alert-outline", "warning"))
-        else:
-            node.setIcon(0, icon(picture_of(item), "muted" if item.adjusts else "accent"))
+        messages = [
+            *filter(None, [self._desk.why_outdated(item)]),
+            *first_told(self._desk.graph, item),
+        ]
+        look = picture_of(item), "muted" if item.adjusts else "accent"
+        badge = "refresh-circle" if stale else "alert" if doubts_among(messages) else ""
+        node.setIcon(0, badged(*look, badge) if badge else icon(*look))
         node.setForeground(
             0, theme.colour("warning" if stale else "muted" if item.adjusts else "text")
         )
@@ -181,7 +185,7 @@ class StudyTree(QTreeWidget):
             f"{item.step}, by {item.author}, {item.created[:19].replace('T', ' ')}",
         ]
         lines += [f"{role}."] * bool(role)
-        lines += ["Stale: it must be recomputed."] * stale + warnings
+        lines += ["Stale: it must be recomputed."] * stale + ranked_lines(messages)
         node.setToolTip(0, tooltip("\n".join(lines)))
         node.setData(0, _NUMBER, item.number)
         return node

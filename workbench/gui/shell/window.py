@@ -32,7 +32,7 @@ from workbench.gui.shell.opening import open_paths
 from workbench.gui.shell.tree import StudyTree
 from workbench.gui.toolkit.preferences import preferences
 from workbench.gui.toolkit.theme import icon, theme
-from workbench.gui.toolkit.widgets import Notice, action, column, holder, label
+from workbench.gui.toolkit.widgets import action, column, holder, label
 from workbench.study.graph import Item
 from workbench.study.steps.step import Step, find_step
 
@@ -63,7 +63,7 @@ class MainWindow(QMainWindow):
         self.desk = desk = Desk(self)
         self.tree, self.forms, self.activity = StudyTree(desk), FormPane(desk), ActivityPane(desk)
         self.menus = Menus(self, desk, self.tree)
-        self.error, self._lent = Notice("error"), 0
+        self.error, self._lent = self.activity.error, 0
         self.side = QTabWidget(documentMode=True)
         self.side.tabBar().setDrawBase(False)
         self.side.addTab(self.forms, icon("tune"), "Step")
@@ -73,10 +73,11 @@ class MainWindow(QMainWindow):
         for number, (title, workspace) in enumerate(self.workspaces.items(), start=1):
             self.tabs.addTab(workspace, icon(workspace.kind.picture), title)
             workspace.inspector_changed.connect(self._show_inspector)
+            workspace.told.connect(self.activity.withdraw)
             workspace.step_changed.connect(self._show_own_form)
             turn = partial(self.tabs.setCurrentWidget, workspace)
             self.menus.view.addAction(action(self, title, turn, f"Ctrl+{number % 10}"))
-        self.setCentralWidget(holder(column(self.error, self.menus.storage.notice, self.tabs)))
+        self.setCentralWidget(self.tabs)
         self._add_docks()
         action(self, "Run the form", lambda: self.forms.form.run(), "Ctrl+Return")
 
@@ -102,7 +103,10 @@ class MainWindow(QMainWindow):
             "Study", holder(column(caption, self.tree, gap=0)), _Area.LeftDockWidgetArea
         )
         self._form_dock = self._dock("Step", self.side, _Area.RightDockWidgetArea)
-        self._dock("Jobs and messages", self.activity, _Area.BottomDockWidgetArea)
+        bottom = self._dock("Jobs and messages", self.activity, _Area.BottomDockWidgetArea)
+        self.activity.adopt(self.menus.storage.notice)
+        for banner in (self.error, self.menus.storage.notice):
+            banner.appeared.connect(bottom.show)
         self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
         self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
         self.resizeDocks([left, self._form_dock], [215, 272], Qt.Orientation.Horizontal)

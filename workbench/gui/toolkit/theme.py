@@ -122,3 +122,12 @@ def icon(name: str, role: str = "muted") -> QIcon:
     return qtawesome.icon(
         f"mdi6.{name}", color=_icon_colour(role), color_disabled=_icon_colour("faint")
     )
+
+
+def badged(name: str, role: str, badge: str) -> QIcon:
+    """The `icon`, with a small one in the colour of warnings at its lower right."""
+    layers = [{"color": _icon_colour(role)}] + [
+        {"color": _icon_colour(colour), "scale_factor": size, "offset": (0.22, 0.22)}
+        for colour, size in (("base", 0.85), ("warning", 0.66))
+    ]
+    return qtawesome.icon(f"mdi6.{name}", "mdi6.circle", f"mdi6.{badge}", options=layers)

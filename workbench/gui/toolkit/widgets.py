@@ -26,6 +26,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from workbench.core.messages import Note, doubts_among, notes_among, ranked_lines
 from workbench.gui.toolkit.theme import icon
 
 
@@ -233,12 +234,14 @@ def splitter(shares: dict[QWidget, int], vertical: bool = False) -> QSplitter:
 
 
 class Notice(QFrame):
-    """A warning or an error in place, with an optional button. Hidden when it has nothing to
-    say."""
+    """A message in a form or a dialog, with an optional button. Hidden when it has nothing to say.
+
+    It grows with its text, so a workspace uses a `Banner` instead.
+    """
 
     def __init__(self, role: str) -> None:
         super().__init__()
-        self.setProperty("role", role)
+        self._role = role
         self._text = label(wrap=True)
         self._text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._text.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
@@ -248,6 +251,11 @@ class Notice(QFrame):
         self.say("")
 
     def say(self, text: str, offer: str = "", remedy: Callable[[], object] = lambda: None) -> None:
+        if self.property("role") != (role := "note" if isinstance(text, Note) else self._role):
+            self.setProperty("role", role)
+            for part in (self, self._text):
+                part.style().unpolish(part)
+                part.style().polish(part)
         self._text.setText(text)
         self._remedy = remedy
         self.button.setText(menu_text(offer))
@@ -255,10 +263,12 @@ class Notice(QFrame):
         self.setVisible(bool(text))
 
     def list_warnings(self, warnings: list[str], most: int = 3) -> None:
-        """Beyond `most`, the rest wait behind a button."""
-        hidden = len(warnings[most:])
+        """The notes come last. Beyond `most`, the rest wait behind a button."""
+        doubts = doubts_among(warnings)
+        lines = [*doubts, *ranked_lines(notes_among(warnings))]
+        text, hidden = "\n".join(lines[:most]), len(lines[most:])
         self.say(
-            "\n".join(warnings[:most]),
+            text if doubts else Note(text),
             f"{hidden} more" if hidden else "",
             lambda: self.list_warnings(warnings, len(warnings)),
         )

@@ -12,7 +12,7 @@ import numpy as np
 from workbench.core.anatomy.frames import TALAIRACH_TO_MNI152
 from workbench.core.data import Array
 from workbench.core.errors import FileError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 
 SCANNER, ALIGNED, TALAIRACH, MNI, TEMPLATE = 1, 2, 3, 4, 5
 _STANDARD = {TALAIRACH: "Talairach space", MNI: "MNI space", TEMPLATE: "a template's space"}
@@ -102,14 +102,14 @@ def of_head(header: Any, path: Path) -> tuple[Array, Array | None]:
     in_mni = next((each.in_mni for each in forms if each.in_mni is not None), None)
     if not first.is_standard:
         if is_scaled and first is not last:
-            warn(f"The sform of {path.name} scales the head, so its qform was used.")
+            note(f"The sform of {path.name} scales the head, so its qform was used.")
             return last.affine, in_mni
         if in_mni is not None:
-            warn(f"The qform of {path.name} leads to {_STANDARD[last.code]}; its sform was used.")
+            note(f"The qform of {path.name} leads to {_STANDARD[last.code]}; its sform was used.")
         return first.affine, in_mni
     space = _STANDARD[first.code]
     if first is not last and (is_scaled or not last.is_standard):
-        warn(f"The sform of {path.name} leads to {space}; its qform gives the head its size.")
+        note(f"The sform of {path.name} leads to {space}; its qform gives the head its size.")
         return last.affine, in_mni
     if is_scaled:
         warn(f"The sform of {path.name} scales the head to {space}; its own size was restored.")

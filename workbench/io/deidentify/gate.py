@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.record import parts_of
 from workbench.io.deidentify.free_text import CHANNEL, DROPPED, free_texts_in
 from workbench.io.deidentify.identities import identities_in
@@ -140,7 +140,7 @@ class Gate:
         pairs = [f"“{old}” ({new or 'left out'})" for old, new in self.replaced.items()]
         if pairs:
             more = f" and {len(pairs) - _MOST_TOLD} more" * (len(pairs) > _MOST_TOLD)
-            warn(
+            note(
                 f"Replaced, as free text that was not kept: {', '.join(pairs[:_MOST_TOLD])}{more}."
             )
 

@@ -16,7 +16,7 @@ import numpy as np
 from workbench.core.data import Annotation, Array
 from workbench.core.data.recording import SEAM
 from workbench.core.errors import FileError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.io.eeg.channel_types import kinds_by_label, set_kind
 from workbench.io.fif.text import to_fif
 
@@ -222,7 +222,7 @@ def annotations_of(path: Path, raw: Any) -> tuple[Annotation, ...]:
         clock = clock[0] + np.arange(count) * length
     pauses = np.flatnonzero(np.diff(clock) - length > max(1 / sfreq, 0.002)) + 1
     if len(pauses):
-        warn(f"The recording was paused ({len(pauses)} in all). Its pieces follow on each other.")
+        note(f"The recording was paused ({len(pauses)} in all). Its pieces follow on each other.")
 
     def on_samples(time: float) -> float:
         record = max(int(np.searchsorted(clock, time + 1e-6)) - 1, 0)
@@ -239,6 +239,6 @@ def annotations_of(path: Path, raw: Any) -> tuple[Annotation, ...]:
         if is_recorded(onset, span)
     ]
     if lost := len(notes) - len(marks):
-        warn(f"Annotations that lie outside the recording or in its pauses were left out ({lost}).")
+        note(f"Annotations that lie outside the recording or in its pauses were left out ({lost}).")
     marks += [Annotation(float(at * length), 0.0, SEAM) for at in pauses]
     return tuple(sorted(dict.fromkeys(marks), key=lambda mark: mark.onset))

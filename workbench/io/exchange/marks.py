@@ -11,7 +11,7 @@ import numpy as np
 from workbench.core.cleaning.origin import mark_of
 from workbench.core.data import Annotation, Annotations, Array, Events, Recording
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.io.fif.sensors import stored_info
 from workbench.io.results.annotations import all_within
 
@@ -19,7 +19,7 @@ from workbench.io.results.annotations import all_within
 def marks_of(stored: Any, shift: float) -> tuple[Annotation, ...]:
     """Return `mne.Annotations`, with `shift` (s) added to their onsets."""
     if any(map(len, stored.ch_names)):
-        warn("Some annotations name channels. Here each annotation holds for all channels.")
+        note("Some annotations name channels. Here each annotation holds for all channels.")
     rows = zip(stored.onset.tolist(), stored.duration.tolist(), stored.description, strict=True)
     return tuple(Annotation(float(at + shift), span, str(label)) for at, span, label in rows)
 

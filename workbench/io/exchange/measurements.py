@@ -10,7 +10,7 @@ import numpy as np
 from workbench.core.data import Array, ArraySource, Averages, Epochs, Evoked, Recording, Sensors
 from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.io.exchange.headers import info_of, note_geometry, sensors_of
 from workbench.io.exchange.marks import marks_of
 from workbench.io.exchange.samples import RawSamples
@@ -66,7 +66,7 @@ def trials_from(epochs: Any) -> Recording:
     note_geometry(recording.sensors, epochs.info)
     first = epochs.times[0] * recording.sfreq
     if abs(shift := round(first) - first) > _ROUNDING:
-        warn(
+        note(
             "Time 0 of the trials lies between two samples, so their times were shifted by "
             f"{shift / recording.sfreq * 1e3:.3g} ms."
         )

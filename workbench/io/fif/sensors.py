@@ -30,7 +30,7 @@ from workbench.core.data.layout import (
 )
 from workbench.core.data.operators import AVERAGE_REFERENCE
 from workbench.core.errors import FileError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.imaging.regions.order import selections_of
 from workbench.io.eeg.channel_types import set_kind
 from workbench.io.eeg.standard import standard_sites
@@ -218,7 +218,7 @@ def _correct_magnetometers(info: Any) -> None:
     for channel in mislabelled:
         channel["coil_type"] = _NEW_MAGNETOMETER
     if mislabelled:
-        warn(
+        note(
             f"Magnetometers labelled coil type 3022 or 3023 ({len(mislabelled)} here) are "
             "calibrated as 3024; they are treated as 3024."
         )

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.core.data import Array, Events, Recording
 from workbench.core.data.events import NO_VALUE
 from workbench.core.errors import FileError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.signal.events.names import numbered
 from workbench.io.tables import times
 from workbench.io.tables.numbers import MISSING, number, tidied
@@ -121,7 +121,7 @@ def read_events_table(path: Path, recording: Recording) -> Events:
     durations = (times.durations(table) * recording.sfreq).clip(0, recording.n_samples)
     labels, values = _labels_and_values(table)
     if not (kept := (values != 0) | (labels != "")).all():
-        warn(f"{(~kept).sum()} rows of {path.name} were left out: the code 0 means no event.")
+        note(f"{(~kept).sum()} rows of {path.name} were left out: the code 0 means no event.")
     codes, names, given = numbered(labels[kept].tolist(), values[kept].tolist())
     events = _events(path, recording, samples[kept], codes, durations[kept])
     return replace(events, names=names, given_values=given)

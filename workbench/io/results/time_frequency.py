@@ -14,7 +14,7 @@ from workbench.core.data import Array, TimeFrequency
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.time_frequency import POWERS, StoredPlanes
 from workbench.core.errors import FileError
-from workbench.core.feedback import reporting_to, stage, tracked, warn
+from workbench.core.feedback import note, reporting_to, stage, tracked
 from workbench.io.tables.writing import write_numbers
 
 _LARGE_TABLE = 10_000_000
@@ -130,7 +130,7 @@ def write_csv(result: TimeFrequency, path: Path) -> None:
     """
     count = len(result.names) * len(result.measures) * len(result.frequencies) * len(result.times)
     if count > _LARGE_TABLE:
-        warn(
+        note(
             f"The table holds {count / 1e6:.0f} million numbers. For a smaller one choose channels "
             "or decimate; or write .npz."
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 import charset_normalizer
 
 from workbench.core.errors import FileError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 
 _LARGEST_TEXT, MOST_LINES = 200_000_000, 2_000_000
 _DOCUMENTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf", b"%PDF-")
@@ -31,7 +31,7 @@ def decoded(content: bytes, name: str) -> str:
     if match is None or "\0" in (text := str(match).rstrip("\0\x1a")):
         raise FileError(f"{name} is not a text file in a known encoding. Save it as UTF-8.")
     if match.encoding == "cp1252":
-        warn(
+        note(
             f"{name} is not UTF-8, and was taken for Windows-1252. If letters look wrong, "
             "save it as UTF-8."
         )

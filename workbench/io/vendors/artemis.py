@@ -10,7 +10,7 @@ from workbench.core.cleaning.head_tracking.agreement import agreement
 from workbench.core.cleaning.head_tracking.tracking import first_places
 from workbench.core.data import Recording, Transform
 from workbench.core.errors import FileError, InputError
-from workbench.core.feedback import aside, warn
+from workbench.core.feedback import aside, note, warn
 from workbench.io.files.access import cut_short
 from workbench.io.vendors.digitised_points import in_metres, labelled_points
 
@@ -31,7 +31,7 @@ def open_artemis(path: Path) -> Any:
     if rest or stored < raw.n_times:
         raise cut_short(path)
     if stored > raw.n_times:
-        warn(f"The file holds {stored} samples, more than its header says. All are read.")
+        note(f"The file holds {stored} samples, more than its header says. All are read.")
         raw._last_samps[0] = stored - 1
     pairs = zip(info["hpi_meas"][0]["hpi_coils"], info["hpi_subsystem"]["hpi_coils"], strict=True)
     for coil, state in pairs:

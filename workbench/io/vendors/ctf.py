@@ -17,7 +17,7 @@ from workbench.core.data import Annotation, Array
 from workbench.core.data.recording import SEAM
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import FileError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.io.files.access import reading
 from workbench.io.files.scratch import scratch_folder
 from workbench.io.tables.text import read_text
@@ -195,7 +195,7 @@ def contents(folder: Path, raw: Any) -> tuple[int, tuple[Annotation, ...], Store
     inside = [mark for mark in marks if -mark.duration <= mark.onset < (count - 0.5) / trials.sfreq]
     if len(inside) < len(marks):
         lost = len(marks) - len(inside)
-        warn(f"Markers and bad spans that lie outside the recording were left out ({lost}).")
+        note(f"Markers and bad spans that lie outside the recording were left out ({lost}).")
     whole, separate = count // trials.length, None
     if is_average or not _is_continuous(raw, trials, count):
         seams = range(trials.length, count, trials.length)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data import Annotation, Array
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 
 _CLOCK, _HEADER_BYTES = "SCLK", 8
 _PAUSE, _SKIP = "BAD clock pause", "BAD_ACQ_SKIP"
@@ -37,7 +37,7 @@ def measured(trials: list[Array], info: Any) -> tuple[int, list[Annotation]]:
     count = max(_before_zeros(trials, rows), np.flatnonzero(~stopped)[-1] + 1 if runs else 0)
     count = int(count) or len(stopped)
     if count < len(stopped):
-        warn(
+        note(
             f"The last {(len(stopped) - count) / sfreq:.3g} s of the data set are filling, as "
             "when a run is stopped early, and were left out."
         )

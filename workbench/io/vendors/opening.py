@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.io.eeg.brainvision import open_brainvision
 from workbench.io.eeg.edf import open_edf
 from workbench.io.fif.links import linked_raw
@@ -81,11 +81,11 @@ def _tell_of_lost_annotations(raw: Any) -> None:
     # In single precision, a span that ends with the recording may seem to end after it.
     slack = (1.5 + 1e-6 * raw.last_samp) / raw.info["sfreq"]
     if len(kept) < len(stored):
-        warn(
+        note(
             f"Annotations that lie outside the recording were left out ({len(stored) - len(kept)})."
         )
     elif (lost := sum(stored) - sum(kept)) > slack:
-        warn(f"Annotations that reach beyond the recording were cut back to it, by {lost:.3g} s.")
+        note(f"Annotations that reach beyond the recording were cut back to it, by {lost:.3g} s.")
 
 
 def listed_bads(vendor: str, path: Path) -> list[str]:

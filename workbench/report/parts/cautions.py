@@ -4,21 +4,14 @@ import re
 
 from workbench.core.data import DipoleModel, Findings, Spikes
 from workbench.core.dipoles.review import dipoles_of
+from workbench.core.messages import Note, head_title
 from workbench.report.contents import Contents
 from workbench.report.document import Block, caution, spans
 from workbench.report.parts.entries import Entry
 from workbench.study.graph import Item
+from workbench.study.messages import SHIELDED
 
-# Notes of routine work. Any other warning, a plugin's too, is taken to bear on what follows it.
-_ROUTINE = re.compile(
-    r"As proposed:|Left out( as (bad|broken|strays|beyond)| of the projections|, since they are)"
-    r"|Found to be bad|Flat or empty, and so|Stray head points|Magnetometers labelled coil type"
-    r"|Annotations that|Accepted although the list|There is no candidate to reject"
-    r"|The \w+( \w+)? surface was resampled|Trigger bits rose|No \w+ show in"
-    r"|No component looks like|The data have rank|Rebuilt from the other electrodes"
-)
 _OF_A_RUN = re.compile(r"^Run \d+: ")
-_SHIELDED = "Recorded with internal active shielding"
 
 
 def behind(contents: Contents, entry: Entry) -> list[Item]:
@@ -30,15 +23,19 @@ def behind(contents: Contents, entry: Entry) -> list[Item]:
 
 
 def _notable(contents: Contents, entry: Entry | None, items: list[Item]) -> list[str]:
-    """The head's caveat is left to the pictures and the first page, which always tell of it."""
+    """The head's caveat is left to the pictures and the first page, which always tell of it.
+
+    Of the notes, only one of another head than theirs is notable: nothing else would show it.
+    """
     has_sss = bool(entry and entry.finding and entry.finding.evoked.sensors.sss)
     caveat = entry.head.anatomy.caveat if entry and entry.head else ""
     return [
         text
         for item in items
         for text in (contents.study.why_outdated(item), *item.warnings)
-        if (said := _OF_A_RUN.sub("", text or "")) and said != caveat and not _ROUTINE.match(said)
-        if not (has_sss and said.startswith(_SHIELDED))
+        if (said := _OF_A_RUN.sub("", text or "")) and said != caveat
+        if not isinstance(text, Note) or head_title(said)
+        if not (has_sss and said.startswith(SHIELDED))
     ]
 
 

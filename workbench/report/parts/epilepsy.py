@@ -131,7 +131,7 @@ def _all_spikes(
         return
     blocks = _table(found)
     if not entries:  # Then no cluster's sheet carries them.
-        texts = dict.fromkeys(text for e in contents.graph.chain(item) for text in e.warnings)
+        texts = dict.fromkeys(text for e in contents.graph.chain(item) for text in e.doubts)
         blocks[:0] = [caution(" ".join(texts))] if texts else []
     if isinstance(result, Findings):
         gone = [k for k in range(len(result)) if result.dipoles.review(k).verdict == "rejected"]

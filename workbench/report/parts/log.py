@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.data.reports import PinnedView
+from workbench.core.messages import doubts_among, notes_among, prefixed, rank_of
 from workbench.report.contents import Contents
 from workbench.report.document import Block, facts, in_sentence, listed, paragraph, spans, spelt
 from workbench.report.privacy import Privacy
@@ -15,6 +16,8 @@ from workbench.study.versions import plugin_versions, running_versions
 
 _LIBRARIES = ("numpy", "scipy", "numba", "mne", "nibabel", "pydicom", "matplotlib", "typst")
 _MOST_VALUES = 12
+
+_NOTES = "Notes on what was done or chosen:"
 
 
 def _setting(name: str, value: Any, parameter: Parameter | None, privacy: Privacy) -> str:
@@ -75,18 +78,22 @@ def steps(contents: Contents, privacy: Privacy) -> list[Block]:
 
 
 def warnings(contents: Contents, privacy: Privacy, own: list[str]) -> list[Block]:
-    """Return each warning once, with the results that raised it; then the report's `own`."""
-    raised: dict[str, list[str]] = {}
+    """Return each warning once, with the results that raised it, and the report's `own`.
+
+    The notes follow in the same way.
+    """
+    raised: dict[tuple[str, str], list[str]] = {}
     for item in contents.graph:
         name = f"[{item.number}] {privacy.label(item)}"
         outdated = "" if item.number in contents.gone else contents.study.why_outdated(item)
         for text in filter(None, [outdated, *item.warnings]):
-            raised.setdefault(text, []).append(
+            raised.setdefault((rank_of(text), text), []).append(
                 name + " (left out)" * (item.number in contents.gone)
             )
-    lines = [f"{'; '.join(names)}: {text}" for text, names in raised.items()]
-    lines += own
-    return [listed(lines) if lines else paragraph("No warning was raised.")]
+    lines = [prefixed(f"{'; '.join(names)}: ", text) for (_, text), names in raised.items()] + own
+    doubts, notes = list(doubts_among(lines)), list(notes_among(lines))
+    blocks = [listed(doubts) if doubts else paragraph("No warning was raised.")]
+    return blocks + ([paragraph(_NOTES), listed(notes)] if notes else [])
 
 
 def _numbers(numbers: list[int]) -> str:

@@ -18,7 +18,8 @@ from workbench.core.data import (
 )
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
+from workbench.core.messages import ranked_caveat
 from workbench.io.anatomy.template import template as template_head
 from workbench.io.presets import presets
 from workbench.study.steps.parameter import Param
@@ -65,7 +66,7 @@ def template(measurement: Digitised) -> Anatomy:
     Return the scaled anatomy, which knows where it lay in this measurement.
     """
     anatomy = fitted_template(template_head(), placing.digitised(measurement.sensors))
-    warn(anatomy.caveat)
+    note(anatomy.caveat)
     return anatomy
 
 
@@ -122,7 +123,7 @@ def coregister(
     far the points are from the scalp.
     """
     if anatomy.caveat:
-        warn(anatomy.caveat)
+        warn(ranked_caveat(anatomy.caveat))
     if landmarks and (landmarks.frame, len(landmarks.xyz)) != ("mri", len(LANDMARKS)):
         raise InputError("The landmarks must be the LPA, nasion and RPA, in the MRI frame.")
     given = [lpa, nasion, rpa]

@@ -9,7 +9,7 @@ from workbench.core.cleaning.proposal import Cleaning, proposed_cleaning
 from workbench.core.cleaning.ssp.interference import WINDOWS
 from workbench.core.data import Recording, Table
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage
 from workbench.steps.cleaning.artefacts import make_projections
 from workbench.steps.cleaning.head_movement import remove_coil_signals
 from workbench.steps.cleaning.homogeneous_field import hfc
@@ -56,7 +56,7 @@ def clean(
         with stage(0, 0.2):
             plan = propose_cleaning(recording)
         steps = plan.column("step")
-        warn(f"As proposed: {' '.join(plan.column('what')) or 'there is nothing to clean.'}")
+        note(f"As proposed: {' '.join(plan.column('what')) or 'there is nothing to clean.'}")
     if "movement" in steps and not coils_ran(recording):
         raise InputError("No head-position coils were running. Leave movement out of the steps.")
     if "coils" in steps:
@@ -72,7 +72,7 @@ def clean(
                 remove_coils=False,
             )
     elif calibration or cross_talk:
-        warn("SSS is not among the steps, so its calibration and cross-talk are not used.")
+        note("SSS is not among the steps, so its calibration and cross-talk are not used.")
     if {"hfc", "gradients"} & set(steps):
         with stage(0.5, 0.6):
             recording = cast(Recording, hfc(recording, 2 if "gradients" in steps else 1))

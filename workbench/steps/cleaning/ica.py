@@ -8,7 +8,7 @@ from workbench.core.cleaning.ica.removal import without_components
 from workbench.core.data import Recording
 from workbench.core.data.components import Components
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import Place, step
 
@@ -115,5 +115,5 @@ def remove_components(
         )
         remove = ()
     if not (remove or components.suggested):
-        warn("No component looks like the heart or the eyes, so none is removed.")
+        note("No component looks like the heart or the eyes, so none is removed.")
     return without_components(recording, components, remove or components.suggested)

@@ -21,10 +21,11 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.kinds import MEG
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.modalities import usual_modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.core.forward.field_maps.remapping import (
     at_position,
@@ -111,7 +112,7 @@ def field_map(
             raise InputError("A voltage map takes all good electrodes, and no head model.")
         voltages = VoltageMap(sensors)
         if caveat := sensors.electrode_caveat():
-            warn(caveat)
+            note(caveat)
         on_head = _scalp(sensors, subject, trans) if subject or trans else None
         return voltage_table(evoked, samples, voltages, on_head, dipoles)
     helmet = HelmetMap(sensors, select(sensors, channels) if channels else None)
@@ -138,12 +139,12 @@ def _scalp(
     if isinstance(trans, Coregistration):
         anatomy, trans = anatomy or trans.anatomy, trans.head_to_mri
     if anatomy is None and trans is None:
-        warn(template().caveat)
+        note(template().caveat)
         return template_scalp(sensors)
     if anatomy is None or not (trans := trans or anatomy.head_to_mri):
         raise InputError("The scalp needs a coregistration, or both a subject and a transform.")
     if anatomy.caveat:
-        warn(anatomy.caveat)
+        note(anatomy.caveat)
     return anatomy.skin().transformed(trans.directed("mri", "head"))
 
 
@@ -186,9 +187,13 @@ def rebuild_electrodes(data: Remapped, find_bad: FindBad = True) -> Data:
     data = with_faults_marked(data, "eeg") if find_bad else data
     if can_rebuild(sensors := data.sensors):
         remapping = rebuilding_electrodes(sensors)
-        warn(f"Rebuilt from the other electrodes: {listing(sensors.names_of(remapping.outputs))}.")
+        tell_lost_channels(
+            f"Rebuilt from the other electrodes: {listing(sensors.names_of(remapping.outputs))}.",
+            sensors,
+            sensors.names_of(remapping.outputs),
+        )
         if caveat := sensors.electrode_caveat():
-            warn(caveat)
+            note(caveat)
         data = remapping.applied(data)
     every = data.sensors.of_kind("eeg", with_bads=True)
     if len(left := every[~data.sensors.good[every]]):

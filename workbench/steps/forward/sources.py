@@ -19,7 +19,7 @@ from workbench.core.data import (
 from workbench.core.data.modalities import modality_named, modelled, with_kinds
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
 from workbench.core.forward.forward_model import forward_model, known_rows
 from workbench.core.forward.heads.choosing import unplaced
 from workbench.core.forward.heads.model import HeadModel
@@ -74,7 +74,7 @@ def _forward_label(model: Forward) -> str:
 
 def tell_caveat(anatomy: Anatomy) -> None:
     if anatomy.caveat:
-        warn(anatomy.caveat)
+        note(anatomy.caveat)
 
 
 def with_cortex(anatomy: Anatomy) -> Anatomy:
@@ -153,7 +153,7 @@ def forward(
     subject = subject or _implied_subject(trans, head)
     anatomy = subject.anatomy if isinstance(subject, SourceSpace) else subject
     if isinstance(subject, SourceSpace) and (kind, spacing) != ("auto", _SPACING):
-        warn("A source space was given, so kind and spacing are not used.")
+        note("A source space was given, so kind and spacing are not used.")
     if isinstance(trans, Coregistration) and trans.anatomy.name != anatomy.name:
         warn(
             f"The coregistration is to {trans.anatomy.name}, but the sources are in "

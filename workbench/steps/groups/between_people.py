@@ -17,7 +17,7 @@ from workbench.core.data import (
 from workbench.core.data.group_tests import GroupTest
 from workbench.core.data.spectra import Spectra
 from workbench.core.errors import FileError, InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
 from workbench.core.groups.design import GroupPlan, planned, warn_of_imbalance
 from workbench.core.groups.readings import TestedPart
 from workbench.core.groups.signals import Extent, signals_test
@@ -224,7 +224,7 @@ def group_test(
         choices = TestedPart(condition, versus, measure, channels)
         test = signals_test(chosen, owners, plan, choices, extent, permuting)
         if not test.n_significant:
-            warn(test.verdict)
+            note(test.verdict)
         return test
     _refuse(
         {"measure": measure, "channels": channels, "band": band, "networks": networks}, "sources"

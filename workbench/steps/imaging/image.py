@@ -15,7 +15,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.estimate import SourceEstimate
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.imaging.declared import TITLES
 from workbench.core.imaging.mce.estimate import USUAL_PATTERNS
 from workbench.core.imaging.methods import (
@@ -105,9 +105,9 @@ def image(
                 "regularisation out, or choose another method."
             )
         if norm.depth != USUAL_DEPTH or norm.loose not in (None, USUAL_LOOSE):
-            warn("mce has its own depth weights and orientations, so depth and loose are not used.")
+            note("mce has its own depth weights and orientations, so depth and loose are not used.")
     elif singular_values not in (None, USUAL_PATTERNS) or orientations != "estimate":
-        warn(f"singular_values and orientations are for mce, and not used by {method}.")
+        note(f"singular_values and orientations are for mce, and not used by {method}.")
     shared = vars(options) | vars(chosen)
     given = imaging_input(
         data, forward, condition, baseline=baseline, span=span, trial=trial, **shared

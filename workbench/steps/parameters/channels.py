@@ -11,7 +11,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.modalities import good_among, modelled, signal_kinds, usual_modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.noise.broken_channels import without_broken_in
 from workbench.steps.parameters.common import (
     BadChannels,
@@ -59,7 +59,7 @@ def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     rows = select(sensors, terms or [usual])
     named = {sensors.find(term) for term in terms}
     if bad := [sensors.names[row] for row in rows if row in named and not sensors.good[row]]:
-        warn(f"Left out, since they are marked bad: {listing(bad)}.")
+        note(f"Left out, since they are marked bad: {listing(bad)}.")
     if not sensors.good[rows].any():
         raise InputError("Every selected channel is marked bad. Select others.")
     return rows[sensors.good[rows]]

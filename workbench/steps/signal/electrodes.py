@@ -12,7 +12,7 @@ from workbench.core.data import Averages, Recording, Sensors
 from workbench.core.data.electrode_names import parsed
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.signal.reference import against, reference_of
 from workbench.io.eeg.positions import read_positions
 from workbench.io.eeg.standard import standard_sites
@@ -54,7 +54,7 @@ def rereference(
     if isinstance(data, Recording):
         return replace(data, sensors=replace(data.sensors, reference=reference))
     if any(each.standard_error is not None for each in data.conditions):
-        warn("The standard errors are dropped. To keep them, re-reference the recording instead.")
+        note("The standard errors are dropped. To keep them, re-reference the recording instead.")
     return Averages(tuple(against(each, reference) for each in data.conditions))
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from workbench.core.data import Events, Recording
 from workbench.core.data.events import AT_REST
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.signal.events.edits import SYNTAX, edited
 from workbench.core.signal.events.names import events_of_annotations
 from workbench.core.signal.events.triggers import finding
@@ -68,7 +68,7 @@ def find_events(
     """
     events = finding.find_events(recording, channel, mask, polarity)
     if not len(events):
-        warn(
+        note(
             "No trigger rises in this recording. Try another channel or mask, or import events. "
             f"{AT_REST}"
         )

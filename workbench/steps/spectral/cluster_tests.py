@@ -9,7 +9,7 @@ from workbench.core.data import Averages, Recording
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import ClusterTest
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage
 from workbench.core.signal.trial_sets import USUAL_WINDOW, Choice, trial_sets
 from workbench.core.spectral.cluster_tests import TrialComparison
 from workbench.core.statistics.clusters import Permuting
@@ -112,7 +112,7 @@ class ClusterOptions:
         kind = next(each for each in KINDS if each in kinds)
         if self.channels and (kinds != kind).any():
             used = data.sensors.title(kind).lower()
-            warn(f"A test takes one type of channel: the {used} were used.")
+            note(f"A test takes one type of channel: the {used} were used.")
         return TrialComparison(first, second, rows[kinds == kind], permuting)
 
 

@@ -21,11 +21,12 @@ from workbench.core.data import (
     SourceSpace,
 )
 from workbench.core.data.connectivity import ConnectivityMeasure
+from workbench.core.data.losses import tell_loss
 from workbench.core.data.modalities import modelled
 from workbench.core.data.region_currents import RegionCurrents
 from workbench.core.data.region_spectra import BandQuantity
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import stage
 from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.core.imaging.minimum_norm.operator import linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
@@ -316,7 +317,11 @@ def region_spectra(
         density, used = region_densities(operator, parcels, segments, len(hertz))
     if lost := len(segments.begins) - used:
         check_enough((gaps.sum() + segments.length) / sfreq * used / len(segments.begins))
-        warn(f"Left out for missing samples: {lost} of {len(segments.begins)} segments.")
+        tell_loss(
+            f"Left out for missing samples: {lost} of {len(segments.begins)} segments.",
+            lost,
+            len(segments.begins),
+        )
     title = ", ".join(filter(None, ("Region spectra", name)))
     edges = float(whole[0]), float(whole[1])
     return RegionSpectra(title, parcels, hertz, density, edges, used, (*notes, *origin))

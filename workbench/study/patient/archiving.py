@@ -11,7 +11,7 @@ from workbench.core.clinical.surgery.scans import scanned
 from workbench.core.data import Anatomy, Volume
 from workbench.core.data.identity import Identity, completed, difference, person_in
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.io.deidentify.identities import identity_of
 from workbench.io.dicom.document import encapsulated_pdf
 from workbench.io.dicom.filing import Filing, patient_and_study, volume_digest
@@ -113,7 +113,7 @@ def tell_filing(filing: Filing) -> None:
     if lacking := [what for what, text in [("name", patient.name), ("ID", patient.id)] if not text]:
         warn(f"The patient has no {' and no '.join(lacking)}. Type that in the report's notes.")
     if filing.series and not filing.joins_source:
-        warn(
+        note(
             "The MRI's own study is not filed under this name and ID, so this is a new study in "
             "the same frame of reference."
         )

@@ -10,6 +10,7 @@ from typing import Literal
 from workbench.core.data import Recording
 from workbench.core.errors import StudyError, unknown
 from workbench.core.feedback import stage, tracked
+from workbench.core.messages import restored
 from workbench.io.files.study_folders import DATABASE
 from workbench.study.graph import RELEASE, Graph, Item
 from workbench.study.steps.step import known_step, lacks_plugin
@@ -80,7 +81,8 @@ class _Holdings:
     def __init__(self, store: Store) -> None:
         self.rows: dict[str, tuple[int, set[str]]] = {}
         self.warnings = {
-            key: parsed(text, []) for key, text in store.query("SELECT key, warnings FROM results")
+            key: restored(parsed(text, []))
+            for key, text in store.query("SELECT key, warnings FROM results")
         }
         for key in tracked(sorted(self.warnings)):
             for (text,) in store.query(

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from workbench.core.errors import FileError, StudyError
+from workbench.core.messages import restored, stored
 from workbench.io.files.study_folders import FORMAT_VERSION
 from workbench.study.graph import Item
 from workbench.study.storage import database as sql
@@ -48,6 +49,15 @@ def author() -> str:
 
 def now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def _fields(item: Item) -> dict[str, Any]:
+    return asdict(item) | {"warnings": stored(item.warnings)}
+
+
+def _item(fields: dict[str, Any]) -> Item:
+    item = Item(**fields)
+    return replace(item, warnings=restored(item.warnings))
 
 
 class Store(Connection):
@@ -96,12 +106,12 @@ class Store(Connection):
         if document and is_text and number == expected and rest[-1] in get_args(EditState):
             with suppress(DamagedError, TypeError, ValueError, AttributeError):
                 entries = self.codec.loads(document).items()
-                return Change(number, title, {int(n): i and Item(**i) for n, i in entries}, *rest)
+                return Change(number, title, {int(n): i and _item(i) for n, i in entries}, *rest)
         return None
 
     def items_text(self, items: Mapping[int, Item | None], number: int) -> str:
         """Return the document of the change with that number."""
-        entries = {str(n): item and asdict(item) for n, item in items.items()}
+        entries = {str(n): item and _fields(item) for n, item in items.items()}
         return sealed(self.codec.dumps(entries), number)
 
     def append(self, title: str, items: Mapping[int, Item | None]) -> Change:
@@ -142,7 +152,7 @@ class Store(Connection):
     def save_result(
         self, key: str, text: str, warnings: tuple[str, ...], versions: Mapping[str, str]
     ) -> None:
-        row = key, sealed(text, key), json.dumps(warnings)
+        row = key, sealed(text, key), json.dumps(stored(warnings))
         made_by = key, sealed(self.codec.dumps(dict(versions)), key)
         with self.saving() as database:
             database.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?)", row)
@@ -168,7 +178,7 @@ class Store(Connection):
                 raise DamagedError(
                     "A stored result is damaged (its row has changed). Recompute it."
                 )
-            return self.codec.loads(document), tuple(warnings)
+            return self.codec.loads(document), restored(warnings)
         if self.damage:
             raise DamagedError("A stored result is damaged. Save a copy, and recompute it there.")
         raise ClearedError("The result was cleared from the study. Recompute it.")

@@ -16,6 +16,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.anatomy import LANDMARKS
+from workbench.core.data.losses import tell_loss
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 
@@ -153,9 +154,15 @@ def check_upright(points: Digitization) -> None:
 def _check_points(result: Coregistration, seen: Array, limit: float) -> None:
     total, strays = len(seen), int((seen & ~result.used).sum())
     if not seen.all():
-        warn(f"Left out as beyond the MRI's field of view: {(~seen).sum()} of {total} points.")
+        tell_loss(
+            f"Left out as beyond the MRI's field of view: {(~seen).sum()} of {total} points.",
+            (~seen).sum(),
+            total,
+        )
     if strays:
-        warn(f"Left out as strays, far from the scalp: {strays} of {total} points.")
+        tell_loss(
+            f"Left out as strays, far from the scalp: {strays} of {total} points.", strays, total
+        )
     if result.median_distance > limit:
         warn(
             f"The points lie a median of {result.median_distance * 1e3:.1f} mm from the scalp, "

@@ -14,6 +14,7 @@ from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
+from workbench.core.messages import ranked_caveat
 
 ESTIMATED = "The MRI shows the brain only: skull and scalp are estimates, not the patient's own."
 _LANDMARK_TITLES = ("left ear point", "nasion", "right ear point")
@@ -61,7 +62,7 @@ def segmented(
             face = isosurface(head, 1.0, SPACING * 4 / 3)
     coverage.check_slices(anatomy.t1)
     if caveat:
-        warn(caveat)
+        warn(ranked_caveat(caveat))
     to_mni = template.to_mni.matrix @ np.linalg.inv(from_template)
     landmarks = anatomy.landmarks
     if landmarks is None:

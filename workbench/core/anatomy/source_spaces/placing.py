@@ -9,7 +9,7 @@ from workbench.core.anatomy.mesh.distances import MeshIndex, is_closed
 from workbench.core.data import Anatomy, Array, SourceSpace, Surface
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, tracked, warn
+from workbench.core.feedback import note, stage, tracked
 
 MARGIN = 0.005
 """Nearer to the inner skull than this, a boundary-element field is not accurate."""
@@ -78,7 +78,7 @@ def cortical_space(anatomy: Anatomy, spacing: float | None) -> SourceSpace:
         white, shares = hemisphere.white, vertex_areas(hemisphere.white)
         count = max(1, round(shares.sum() / spacing**2)) if spacing else len(shares)
         if count > len(shares):
-            warn(f"The cortex of {anatomy.name} is coarser than the spacing: every vertex is used.")
+            note(f"The cortex of {anatomy.name} is coarser than the spacing: every vertex is used.")
         with stage(side / 2, (side + 1) / 2):
             owners = _even_patches(white, count)
         chosen = np.unique(owners[owners >= 0])

@@ -13,7 +13,7 @@ from workbench.core.data.electrode_names import parsed
 from workbench.core.data.layout import placed
 from workbench.core.data.modalities import modalities
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, tracked, warn
+from workbench.core.feedback import note, stage, tracked, warn
 from workbench.core.filters.fir import Filter, true_runs
 from workbench.core.forward.body_fields import Organ, share_from
 from workbench.core.noise.whitening import numerical_rank
@@ -257,7 +257,7 @@ def detected_events(
         searched = channel or " or ".join([*electrodes, *arrays])
         warn(f"No {name}s were found in {searched}. If there are some, name a channel with them.")
     elif found.source in (FROM_MEG, FROM_EEG) and electrodes and not channel:
-        warn(
+        note(
             f"No {name}s show in {' or '.join(electrodes)}, so they were found from {found.source}."
         )
     ones, names = np.ones(len(found.samples), np.int64), {str(code): name.capitalize()}

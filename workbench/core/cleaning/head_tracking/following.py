@@ -11,10 +11,10 @@ from workbench.core.data import Annotation, Array, HeadPositions, Recording, Sen
 from workbench.core.data.head_positions import movement_of
 from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError
-from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.feedback import collecting_warnings, note, stage, warn
 
 _INTERVAL, _INTERVAL_FOR_A_MEAN = 0.1, 1.0
-_SAME_POSITION = 0.002
+_SAME_POSITION, _USUAL_SHIFT = 0.002, 0.005
 # A coil's least goodness and greatest error (m): the usual ones, then those for poor coils.
 _DEMANDS = ((0.98, 0.003), (0.9, 0.005))
 _LITTLE_LOST = 0.05
@@ -82,7 +82,7 @@ def during_trials(
     moved = replace(sensors, device_to_head=mean)
     if (shift := head_shift(sensors, moved)) < _SAME_POSITION:
         return replace(sensors, movement=movement_of(stored, poses))
-    warn(
+    (note if shift <= _USUAL_SHIFT else warn)(
         f"During {when} the head lay up to {shift * 1e3:.0f} mm from its stored position, so "
         f"{what} has their mean position. SSS would also undo the movement among them."
     )

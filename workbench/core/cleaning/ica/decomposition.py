@@ -17,7 +17,7 @@ from workbench.core.data import Array, Recording
 from workbench.core.data.components import Components
 from workbench.core.data.modalities import KINDS_OF, SINGLE_MODALITIES, Modality, usual_modality
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, stage, warn
+from workbench.core.feedback import note, progress, stage, warn
 from workbench.core.noise.subspaces import eeg_rank, meg_rank
 from workbench.core.noise.whitening import numerical_rank
 
@@ -171,7 +171,7 @@ def _count(wanted: int | None, rank: int, samples: int) -> int:
     supported = int(np.sqrt(samples / _SAMPLES_PER_WEIGHT))
     number = min(wanted or max(min(USUAL_COUNT, supported), 2), rank, samples - 1)
     if wanted and wanted > number:
-        warn(f"The data have rank {number}, so there are {number} components, not {wanted}.")
+        note(f"The data have rank {number}, so there are {number} components, not {wanted}.")
     if number > supported:
         warn(
             f"There are too few samples to trust {number} components. "

@@ -20,7 +20,7 @@ from workbench.core.data import Array, Events, Projection, Projections, Recordin
 from workbench.core.data.events import BLINK, HEARTBEAT
 from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import InputError, unknown
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
 from workbench.core.filters.fir import Filter
 from workbench.core.signal.excerpts import span_samples
 
@@ -121,7 +121,7 @@ def _wanted(sensors: Sensors, counts: dict[str, int | None], source: str) -> dic
                 f"{count} vectors would leave nothing of {channels} {kind} channels. Ask for fewer."
             )
         if count and not channels:
-            warn(f"The recording has no good {kind} channel, so it gets no such vector.")
+            note(f"The recording has no good {kind} channel, so it gets no such vector.")
         elif count:
             wanted[kind] = Wanted(count)
         elif count is None and kind == "eeg":

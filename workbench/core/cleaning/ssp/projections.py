@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.core.data import Array, Epochs, Projections, Recording, Sensors
+from workbench.core.data.losses import tell_loss, tell_lost_channels
 from workbench.core.data.operators import PrincipalProjection, projection_keys
 from workbench.core.errors import InputError, listing, unknown
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
+from workbench.core.messages import USUAL_LOSS
 
 _MOST_EVENTS = 500
 _FEW_EVENTS = 5
@@ -72,7 +74,12 @@ def event_products(
         )
     kept = (sizes <= _OUTLIER * np.median(sizes[saved], axis=0)).all(axis=1)
     if (saved & ~kept).any():
-        warn(f"{(saved & ~kept).sum()} of {saved.sum()} events were left out as far too large.")
+        tell_loss(
+            f"{(saved & ~kept).sum()} of {saved.sum()} events were left out as far too large.",
+            (saved & ~kept).sum(),
+            saved.sum(),
+            USUAL_LOSS,
+        )
         with stage(0.7, 1.0):
             products = _summed(epochs, trials[kept], rows, average)[0]
     if kept.sum() < _FEW_EVENTS:
@@ -132,14 +139,16 @@ def principal_vectors(
         own = np.flatnonzero(np.array(sensors.kinds)[rows] == kind)
         if skip_faulty and len(faulty := _faulty(products, own, wanted[kind])):
             own = np.setdiff1d(own, faulty)
-            warn(
+            tell_lost_channels(
                 f"Left out of the projections as broken: {listing(sensors.names_of(rows[faulty]))}."
-                " Mark such channels bad."
+                " Mark such channels bad.",
+                sensors,
+                sensors.names_of(rows[faulty]),
             )
         shares, vectors = _patterns(products, own)
         possible = int((shares > 1e-12).sum())
         if possible < count and not least:
-            warn(f"The {kind} channels have only {possible} field patterns here, not {count}.")
+            note(f"The {kind} channels have only {possible} field patterns here, not {count}.")
         names = sensors.names_of(rows[own])
         for number in range(min(count, possible)):
             if number and shares[number] < least:

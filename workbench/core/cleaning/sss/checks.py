@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.data import Array, Recording, Sensors, Transform
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.forward.spheres.fit import head_sphere, sphere_centres
@@ -105,7 +106,7 @@ def dead_channels(sensors: Sensors, rows: Array, pieces: list[Array]) -> tuple[s
         return ()
     dead = sensors.names_of(rows[~alive & sensors.good[rows]])
     if dead:
-        warn(f"Flat or empty, and so rebuilt by SSS: {listing(dead)}.")
+        tell_lost_channels(f"Flat or empty, and so rebuilt by SSS: {listing(dead)}.", sensors, dead)
     return dead
 
 

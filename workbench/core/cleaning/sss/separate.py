@@ -16,9 +16,10 @@ from workbench.core.data import Array, Projection, Recording, Sensors, Transform
 from workbench.core.data.geometry import Frame
 from workbench.core.data.head_positions import HeadPositions
 from workbench.core.data.kinds import MEG
+from workbench.core.data.losses import tell_loss, tell_lost_channels
 from workbench.core.data.operators import SssRecord, patterns_on
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
 from workbench.core.multipoles.calibration import CrossTalk, FineCalibration
 from workbench.core.multipoles.operator import (
     Expansion,
@@ -92,7 +93,7 @@ def geometry(sensors: Sensors, settings: SssSettings) -> Geometry:
             f"Moving the fields to another head position needs the head frame, but {cause}."
         )
     if pose is None and frame == "head":
-        warn("The recording has no head position, so SSS and its origin are in the device frame.")
+        note("The recording has no head position, so SSS and its origin are in the device frame.")
         frame = "device"
     if origin is None:
         origin = checks.head_centre(sensors) if frame == "head" else checks.helmet_centre(array)
@@ -203,7 +204,11 @@ def _with_faults_marked(
         except NothingToJudgeError:
             continue
         if found := recording.sensors.names_of(each.row for each in faults):
-            warn(f"Found to be bad, and so rebuilt by SSS: {listing(found, 30)}.")
+            tell_lost_channels(
+                f"Found to be bad, and so rebuilt by SSS: {listing(found, 30)}.",
+                recording.sensors,
+                found,
+            )
         return replace(recording, sensors=recording.sensors.with_bads(found))
     warn("There is too little signal to seek bad channels in. Mark them by eye.")
     return recording
@@ -214,7 +219,11 @@ def _tracked(recording: Recording, settings: SssSettings) -> tuple[Recording, Ss
         return recording, settings
     if marks := moved_unseen(positions):
         lost = sum(each.duration for each in marks)
-        warn(f"The head moved while its coils were lost, so {lost:.1f} s are marked bad.")
+        tell_loss(
+            f"The head moved while its coils were lost, so {lost:.1f} s are marked bad.",
+            lost,
+            recording.duration,
+        )
         recording = replace(recording, annotations=annotations.changed(recording, marks, ()))
     return recording, replace(settings, positions=positions)
 
@@ -297,7 +306,7 @@ def _windows(
             f"Give at most {_LONGEST_WINDOW / sfreq * 1e3:.0f} ms; 10000 ms is usual."
         )
     if length > longest:
-        warn(f"The tSSS window is cut to the {longest / sfreq:.1f} s that the data last unbroken.")
+        note(f"The tSSS window is cut to the {longest / sfreq:.1f} s that the data last unbroken.")
     if short := int((np.diff(segments) < least).sum()):
         warn(f"Spans between skips that are too short for tSSS get plain SSS: {short} here.")
     return windows(segments, length)

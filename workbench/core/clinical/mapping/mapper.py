@@ -19,6 +19,7 @@ from workbench.core.dipoles.noise import ChosenNoise, NoiseChoice
 from workbench.core.dipoles.setup import Fit, FitSetup
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
 from workbench.core.forward.heads.model import HeadModel
+from workbench.core.messages import doubts_among, prefixed
 from workbench.core.noise.broken_channels import say_left_out
 
 _OTHER = {"left": "right", "right": "left"}
@@ -163,7 +164,7 @@ class Mapper:
         place = f"{found.hemisphere} hemisphere" if found.hemisphere else "midline"
         name = f"{protocol.name}, {found.place or place}"
         for doubt in doubts:
-            warn(f"{name}: {doubt}")
+            warn(prefixed(f"{name}: ", doubt))
         details = {
             "Hemisphere": found.hemisphere or "midline",
             "Latency (ms)": round(float(dipole.time[0]) * 1e3, 1),
@@ -175,7 +176,7 @@ class Mapper:
             "Channels": len(dipole.channels),
         }
         details |= {"Average": "other sources subtracted"} if found.alone else {}
-        details |= {"Warnings": " ".join(doubts)} if doubts else {}
+        details |= {"Warnings": told} if (told := " ".join(doubts_among(doubts))) else {}
         return replace(dipole, reviews=(Review(name=name),)), details
 
     def _setup(

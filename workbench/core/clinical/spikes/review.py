@@ -12,7 +12,7 @@ from workbench.core.data.kinds import BRAIN
 from workbench.core.data.selection import split_terms
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED, SEEN_IN, TYPES, Moment
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 
 SAME_SPIKE = 0.015
 """Marks that are no further apart than this (s) mean one spike."""
@@ -149,9 +149,9 @@ def edited(spikes: Spikes, edits: Sequence[str]) -> Spikes:
             elif not is_verdict:
                 spikes = _changed(spikes, row, verb, " ".join(words[1:]))
     if unproposed:
-        warn(f"Accepted although the list had no candidate there: {listing(unproposed)}.")
+        note(f"Accepted although the list had no candidate there: {listing(unproposed)}.")
     if idle:
-        warn(f"There is no candidate to reject at {listing(idle)}.")
+        note(f"There is no candidate to reject at {listing(idle)}.")
     return spikes
 
 

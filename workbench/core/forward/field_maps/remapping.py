@@ -16,9 +16,10 @@ from workbench.core.data import (
 )
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.recording import SampleSource
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.forward.conductor import head_coils
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
@@ -177,9 +178,11 @@ def displacement(before: Transform, after: Transform, point: Array) -> tuple[flo
 def rebuilt(data: Recording | Averages) -> Recording | Averages:
     """Return the data with their bad MEG channels rebuilt, and warn of what that means."""
     remapping = rebuilding(data.sensors)
-    warn(
+    tell_lost_channels(
         f"Rebuilt from the other channels: {listing(data.sensors.names_of(remapping.outputs))}. "
-        "They add no information, and a noise covariance from before does not describe them."
+        "They add no information, and a noise covariance from before does not describe them.",
+        data.sensors,
+        data.sensors.names_of(remapping.outputs),
     )
     if remapping.noise_gain > _NOISY:
         warn(
@@ -193,7 +196,7 @@ def at_position(data: Recording | Averages, position: Transform) -> Recording | 
     """Return the data as at the device-to-head `position`, and warn of what that means."""
     remapping = moving(data.sensors, position)
     distance, angle = displacement(data.sensors.head_position(), position, np.array(DEFAULT_ORIGIN))
-    warn(
+    note(
         f"The head was moved by {distance * 1e3:.1f} mm and {np.degrees(angle):.1f}°. A noise "
         "covariance or a lead field from before no longer fits: make it anew from the moved data."
     )

@@ -5,8 +5,9 @@ import numpy as np
 from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.data import Array, Coils, Sensors, Surface
 from workbench.core.data.layout import placed
+from workbench.core.data.losses import tell_loss
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.conductor import (
     CONDUCTIVITIES,
@@ -48,7 +49,11 @@ def points_sphere(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
         )
         return typed_sphere(sensors, None, head)
     if fit.strays:
-        warn(f"Stray head points, far from the scalp, were left out: {fit.strays}.")
+        tell_loss(
+            f"Stray head points, far from the scalp, were left out: {fit.strays}.",
+            fit.strays,
+            fit.used + fit.strays,
+        )
     title = (
         f"Sphere at {_spelt(fit.centre)} from {fit.used} head points "
         f"(left out: {fit.face} face, {fit.strays} stray)"
@@ -137,7 +142,7 @@ def _model(conductor: Conductor, title: str, head: PlacedHead | None) -> HeadMod
     if head is None:
         return HeadModel(conductor, title)
     if head.anatomy.caveat:
-        warn(head.anatomy.caveat)
+        note(head.anatomy.caveat)
     return HeadModel(conductor, title, head.anatomy, head.head_to_mri)
 
 

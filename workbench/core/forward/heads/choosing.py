@@ -16,7 +16,7 @@ from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.anatomy.segmentation.head import ESTIMATED
 from workbench.core.data import Anatomy, Coregistration, Digitization, Sensors, Surface, Transform
 from workbench.core.errors import InputError
-from workbench.core.feedback import aside, collecting_warnings, warn
+from workbench.core.feedback import aside, collecting_warnings, note, warn
 from workbench.core.forward.conductor import CONDUCTIVITIES
 from workbench.core.forward.heads import building
 from workbench.core.forward.heads.model import HeadModel
@@ -88,7 +88,7 @@ def template_model(
 ) -> HeadModel:
     """Return the template's skull as `head` has it, or else as it fits the digitised points."""
     if head:
-        warn(head.anatomy.caveat)
+        note(head.anatomy.caveat)
         skull = head.anatomy.surface("inner_skull").transformed(head.head_to_mri.inverse())
         model = building.template_bem(sensors, skull)
         return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri)
@@ -123,7 +123,7 @@ def reused(head: HeadModel, trans: Coregistration | Transform | None) -> HeadMod
             "Make it anew with this one."
         )
     if head.anatomy and head.anatomy.caveat:
-        warn(head.anatomy.caveat)
+        note(head.anatomy.caveat)
     if head.anatomy is None and isinstance(trans, Coregistration):
         return replace(head, anatomy=trans.anatomy, head_to_mri=trans.head_to_mri)
     return head

@@ -11,7 +11,7 @@ from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Anatomy, Array, Digitization, Sensors, Surface, Transform
 from workbench.core.data.modalities import is_eeg
 from workbench.core.errors import InputError
-from workbench.core.feedback import aside, collecting_warnings, warn
+from workbench.core.feedback import aside, collecting_warnings, note, warn
 from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.conductor import CONDUCTIVITIES
@@ -24,6 +24,7 @@ from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
 from workbench.core.forward.spheres.fit import FEWEST_POINTS, sphere_centres
 from workbench.core.forward.spheres.overlapping import OverlappingSpheres
 from workbench.core.forward.spheres.sphere import Sphere
+from workbench.core.messages import Note
 from workbench.core.running.memory import record_cache
 
 _BESIDE = "; for EEG, "
@@ -44,7 +45,7 @@ def best_layers(
     """Return three compartments of the patient's head, or else of the template, for EEG `rows`."""
     checked_electrodes(sensors, rows)
     if head and head.anatomy.is_template:
-        warn(head.anatomy.caveat)
+        note(head.anatomy.caveat)
         surfaces = _template_layers(head.anatomy, head.head_to_mri)
         model = _template_model(sensors, rows, surfaces, conductivities)
     elif head and (anatomy := _with_layers(head.anatomy, template)):
@@ -80,7 +81,7 @@ def given_layers(
     if "scalp" not in anatomy.surfaces:
         raise _one_compartment(f"{anatomy.name} has no scalp surface")
     surfaces, doubts = _own_layers(anatomy, head.head_to_mri.matrix.tobytes(), head.mends)
-    for doubt in filter(None, [*doubts, anatomy.caveat]):
+    for doubt in filter(None, [*doubts, Note(anatomy.caveat)]):
         warn(doubt)
     conductor = _solved(sensors, rows, surfaces, conductivities)
     return HeadModel(conductor, "Three-compartment BEM", anatomy, head.head_to_mri)

@@ -16,7 +16,7 @@ from workbench.core.data import Anatomy, Array, Coils, Surface, Transform
 from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.core.data.layout import focus
 from workbench.core.errors import InputError
-from workbench.core.feedback import tracked, warn
+from workbench.core.feedback import note, tracked, warn
 from workbench.core.forward.conductor import check_outside
 
 LAYERS = ("scalp", "outer_skull", "inner_skull")
@@ -103,7 +103,7 @@ def _reduced(surface: Surface, title: str) -> Surface:
             f"The {title} surface has {counts[0]:,} triangles and is too folded to be reduced. "
             f"Give a smooth one of at most {MOST_TRIANGLES:,}, as the segment step makes."
         )
-    warn(
+    note(
         f"The {title} surface was resampled from {counts[0]:,} to {counts[1]:,} triangles; "
         f"95% of it moved by less than {max(error * 1e3, 0.1):.1f} mm."
     )

@@ -12,7 +12,7 @@ import scipy
 from workbench.core.data import SourceEstimate, SourceMap, SourceSpace, StoredActivity
 from workbench.core.data.estimate import Activity, in_si
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.record import Array, record
 
 Values = TypeVar("Values", bound=SourceEstimate | SourceMap)
@@ -156,7 +156,7 @@ def shared_samples(estimates: Sequence[SourceEstimate]) -> tuple[tuple[int, ...]
     if (shift := np.abs(exact - offsets).max()) > _SAME_SAMPLE:
         warn(f"The samples were paired, though up to {shift / rates[0] * 1e3:.2g} ms apart.")
     if n_samples < lengths.max():
-        warn("The estimates cover different times. Only those that they share are kept.")
+        note("The estimates cover different times. Only those that they share are kept.")
     return tuple(offsets.tolist()), n_samples
 
 

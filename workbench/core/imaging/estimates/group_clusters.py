@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.core.data import SourceEstimate, SourceMap, Table
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import progress, stage, warn
+from workbench.core.feedback import note, progress, stage, warn
 from workbench.core.imaging.estimates.arithmetic import (
     as_estimate,
     samples_of,
@@ -189,7 +189,7 @@ def estimate_of_clusters(
     significant = int((found.p_values <= alpha).sum())
     if not significant:
         least = found.p_values.min(initial=1)
-        warn(f"No cluster is significant: the least p is {least:.3g}, above {alpha:.3g}.")
+        note(f"No cluster is significant: the least p is {least:.3g}, above {alpha:.3g}.")
     listed = cluster_table(test, min(significant, _CLUSTERS_IN_NOTES)).rows
     lines = [
         f"Cluster {number}: p = {p:.3g}, "

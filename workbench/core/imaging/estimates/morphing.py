@@ -6,7 +6,7 @@ from dataclasses import replace
 from workbench.core.anatomy.cortex.morph import morph_matrix
 from workbench.core.data import SourceEstimate, SourceMap, SourceSpace
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage
 from workbench.core.imaging.estimates import arithmetic
 from workbench.core.imaging.estimates import geometry as space
 from workbench.core.imaging.estimates.arithmetic import Values
@@ -31,7 +31,7 @@ def with_caveats(target: SourceSpace, origins: Sequence[SourceSpace]) -> SourceS
     if len(caveats) > _MOST_CAVEATS:  # Each scaled template goes on to give its own scale.
         caveats = dict.fromkeys("".join(each.partition(". ")[:2]).strip() for each in caveats)
     for caveat in filter(None, caveats):
-        warn(caveat)
+        note(caveat)
     return replace(target, anatomy=replace(target.anatomy, caveat=" ".join(filter(None, caveats))))
 
 
@@ -41,7 +41,7 @@ def morphed_to(result: Values, target: SourceSpace, smooth: int) -> Values:
     if origin.vertices:
         return arithmetic.morphed(result, morph_matrix(origin, target, smooth), target)
     if smooth:
-        warn("A lattice is interpolated, and smooth is not used.")
+        note("A lattice is interpolated, and smooth is not used.")
     return arithmetic.morphed(result, space.lattice_morph_matrix(origin, target), target)
 
 

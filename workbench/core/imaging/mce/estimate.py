@@ -9,7 +9,7 @@ import numpy as np
 from workbench.core.data import Array, Evoked, Recording
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import note, progress, warn
 from workbench.core.imaging.problem import ImagingProblem, evening, white_data
 from workbench.core.record import record
 from workbench.core.running.memory import RecentlyUsed
@@ -204,7 +204,7 @@ def minimum_current(
     if singular_values is not None and singular_values < 1:
         raise InputError("MCE needs at least 1 singular value; the usual number is 30.")
     if snr != _USUAL_SNR:
-        warn("MCE is regularised by its number of singular values, so snr is not used.")
+        note("MCE is regularised by its number of singular values, so snr is not used.")
     forward, lead = problem.forward, problem.lead()
     normals = forward.normals if orientations == "cortex" or forward.fixed else None
     weights = _norms(lead)

@@ -14,7 +14,7 @@ from workbench.core.data.anatomy import Hemisphere
 from workbench.core.data.estimate import CURRENT, Activity, DirectedActivity, SourceEstimate
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, tracked, warn
+from workbench.core.feedback import note, stage, tracked, warn
 from workbench.core.forward.spheres.fit import surface_centre
 from workbench.core.imaging.estimates.geometry import check_positions
 from workbench.core.record import record
@@ -89,7 +89,7 @@ def brain_outline(sources: SourceSpace) -> Surface:
     surfaces = sources.anatomy.surfaces
     if found := surfaces.get("brain") or surfaces.get("inner_skull"):
         return found
-    warn(f"{sources.anatomy.name} has no brain surface or inner skull: the sources' hull is used.")
+    note(f"{sources.anatomy.name} has no brain surface or inner skull: the sources' hull is used.")
     try:
         hull = scipy.spatial.ConvexHull(sources.positions)
     except scipy.spatial.QhullError:

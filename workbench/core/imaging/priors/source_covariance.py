@@ -10,7 +10,7 @@ from workbench.core.anatomy.source_spaces.placing import nearest_along
 from workbench.core.data import Array, Forward, SourceSpace
 from workbench.core.data.kinds import BRAIN
 from workbench.core.errors import InputError
-from workbench.core.feedback import tracked, warn
+from workbench.core.feedback import note, tracked
 from workbench.core.imaging.problem import ImagingProblem
 
 USUAL_LOOSE = 0.2
@@ -55,11 +55,11 @@ def settled_loose(problem: ImagingProblem, loose: float | None) -> float:
     sources = problem.sources
     if problem.forward.fixed:
         if loose not in (None, 0, USUAL_LOOSE):
-            warn("The forward model has fixed orientations, so loose is not used.")
+            note("The forward model has fixed orientations, so loose is not used.")
         return 0.0
     if sources.normals is None:
         if loose not in (None, 1, USUAL_LOOSE):
-            warn("Sources on a lattice have no normal, so their orientations are free.")
+            note("Sources on a lattice have no normal, so their orientations are free.")
         return 1.0
     if loose is None:
         return USUAL_LOOSE if sources.vertices else 1.0

@@ -9,7 +9,7 @@ from workbench.core.anatomy.source_spaces.placing import nearest_along
 from workbench.core.data import Anatomy, Array, SourceMap, SourceSpace, Volume
 from workbench.core.data.regions import Regions
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 
 _HALF_THICKNESS = 1.25e-3
 _ELSEWHERE = (
@@ -53,7 +53,7 @@ def prior_weights(prior: SourceMap | Regions, sources: SourceSpace, weight: floa
     if not strengths.any():
         raise InputError("The prior holds none of the forward model's sources. Make it larger.")
     if np.ptp(strengths) == 0:
-        warn("The prior is the same at every source, so it changes nothing.")
+        note("The prior is the same at every source, so it changes nothing.")
     return 1 - weight + (2 * weight - 1) * strengths / strengths.max()
 
 
@@ -129,5 +129,5 @@ def volume_prior(
     if marked.mean() > 0.5:
         warn(f"The prior holds {marked.mean():.0%} of the sources. Raise the threshold.")
     if anatomy.caveat:
-        warn(anatomy.caveat)
+        note(anatomy.caveat)
     return SourceMap(space, marked.astype(float), f"Prior from {name}")

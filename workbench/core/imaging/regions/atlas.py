@@ -6,7 +6,7 @@ import scipy
 from workbench.core.data import Region, Regions, SourceSpace
 from workbench.core.data.sources import HEMISPHERES
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.imaging.estimates.geometry import has_mesh, sides_of
 from workbench.core.imaging.regions.labels import source_labels
 
@@ -44,7 +44,7 @@ def cortical_parcels(sources: SourceSpace) -> Regions:
             else:
                 lost.append(name)
     if lost:
-        warn(f"Left out, since no source lies in or near them: {listing(lost)}.")
+        note(f"Left out, since no source lies in or near them: {listing(lost)}.")
     return Regions(sources, tuple(found[name] for name in sorted(found)))
 
 

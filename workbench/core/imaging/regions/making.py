@@ -8,7 +8,7 @@ import scipy
 
 from workbench.core.data import Array, Region, Regions, SourceSpace
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.imaging.estimates import geometry as space
 from workbench.core.imaging.regions.labels import labelled_rows, region_name
 
@@ -105,7 +105,7 @@ def regions_on(regions: Regions, sources: SourceSpace) -> Regions:
             raise InputError(
                 f"No source lies in {listing(empty)}. Use larger regions, of the same subject."
             )
-        warn(f"Left out, since no source lies in them: {listing(empty)}.")
+        note(f"Left out, since no source lies in them: {listing(empty)}.")
     return Regions(sources, tuple(each for each in found if len(each.rows)))
 
 

@@ -12,9 +12,10 @@ import numpy as np
 from workbench.core.data import Array, Epochs, Recording, Sensors
 from workbench.core.data.cap import near_eyes
 from workbench.core.data.epochs import TrialBlock
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import stage
 
 NOMINAL = {"grad": 3e-10, "mag": 5e-12, "eeg": 5e-4, "eog": 2e-4}
 """The limits (SI) for a shielded room. Those of MEG and EOG are the Neuromag papers'."""
@@ -73,7 +74,11 @@ def automatic_limits(
     limits, sizes = _measured(sets, kinds)
     if len(broken := _broken(limits, sizes, near_eyes(recording.sensors))):
         names = recording.sensors.names_of(broken)
-        warn(f"Left out as bad, though not marked so: {listing(names)} (artefacts of their own).")
+        tell_lost_channels(
+            f"Left out as bad, though not marked so: {listing(names)} (artefacts of their own).",
+            recording.sensors,
+            names,
+        )
         recording = replace(recording, sensors=recording.sensors.with_bads(names))
         # Projections had spread their faults over the others.
         limits, _ = _measured([replace(each, recording=recording) for each in sets], kinds)

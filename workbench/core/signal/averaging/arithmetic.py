@@ -11,7 +11,7 @@ from workbench.core.data.kinds import ANALOG, MEG
 from workbench.core.data.layout import placed
 from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage, warn
 from workbench.core.filters.resampling import interpolation, reach_of
 from workbench.core.signal.averaging.scatter import pooled
 
@@ -115,7 +115,7 @@ def merged_runs(runs: Sequence[Averages], allowed_shift: float) -> Averages:
                 replace(each, data=each.data[rows], standard_error=error)
             )
     if partial := [name for name, found in parts.items() if len(found) < len(runs)]:
-        warn(f"Not every run has {listing(map(repr, partial))}; the runs that do were averaged.")
+        note(f"Not every run has {listing(map(repr, partial))}; the runs that do were averaged.")
     projected = replace(sensors.after_projection(), movement=_movement(runs))
     return Averages(
         tuple(

@@ -9,11 +9,12 @@ from workbench.core.data import Array, Averages, Evoked, Sensors
 from workbench.core.data.layout import placed
 from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import tracked, warn
+from workbench.core.feedback import note, tracked, warn
 from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.forward.field_maps.remapping import moving
 
 _SAME_COIL = 0.003
+_FAR = 0.025
 _SAME_POSITION = 0.005
 
 
@@ -61,7 +62,8 @@ def aligned(subjects: Sequence[Averages]) -> list[Averages]:
         if shift > (_SAME_POSITION if number > 1 else 0):
             each = _moved(each, central, number)
         moved.append(each)
-    warn(f"The heads lay up to {max(shifts) * 1e3:.0f} mm from the most central, and were aligned.")
+    tell = note if max(shifts) <= _FAR else warn
+    tell(f"The heads lay up to {max(shifts) * 1e3:.0f} mm from the most central, and were aligned.")
     return moved
 
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.data import Array, Events
+from workbench.core.data.losses import tell_loss
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 
 _MS, _CODE = r"([+-]?\d{1,12}(?:\.\d*)?)", r"(\d{1,15})"
 SYNTAX = (
@@ -66,8 +67,10 @@ def _shift(events: Events, delay: str) -> Events:
     samples = events.samples + _samples(events, delay)
     inside = (samples >= 0) & (samples < events.n_samples)
     if not inside.all():
-        warn(
-            f"Shifting by {delay} ms moved {np.count_nonzero(~inside)} events out of the recording."
+        tell_loss(
+            f"Shifting by {delay} ms moved {(~inside).sum()} events out of the recording.",
+            (~inside).sum(),
+            len(inside),
         )
     return replace(events, samples=samples).pick(inside)
 
@@ -78,7 +81,7 @@ def _mask(events: Events, bits: str) -> Events:
     for code in np.unique(codes[codes != 0]):
         pooled = np.unique(events.codes[codes == code]).tolist()
         if len(pooled) > 1 and events.names.keys() & set(map(str, pooled)):
-            warn(f"The mask pools {listing(map(events.title_of, pooled))} as code {code}.")
+            note(f"The mask pools {listing(map(events.title_of, pooled))} as code {code}.")
     # A bit that rises while a kept code is still high must not repeat that code.
     repeats = np.zeros(len(codes), bool)
     repeats[1:] = (codes[1:] == codes[:-1]) & (

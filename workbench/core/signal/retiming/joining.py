@@ -12,12 +12,13 @@ from workbench.core.data.recording import SEAM
 from workbench.core.data.sensors import head_shift
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.forward.field_maps.remapping import moving
 from workbench.core.signal.averaging.arithmetic import joined_projections, rows_like
 from workbench.core.signal.events.names import events_of_annotations, numbered
 from workbench.core.signal.retiming.splicing import SplicedSource, unprojected, with_events
 
+_FAR = 0.025
 # mne rejects trials by this one, and parts its filters by `SEAM`.
 _BOUNDARY = "BAD boundary"
 _SAME_ELECTRODE = 0.005
@@ -121,7 +122,8 @@ def _at_first(
         )
     moved = moving(theirs, ours.device_to_head).applied(run)
     assert isinstance(moved, Recording)
-    warn(f"Run {number} was moved by up to {shift * 1e3:.1f} mm, to the first one's head position.")
+    tell = note if shift <= _FAR else warn
+    tell(f"Run {number} was moved by up to {shift * 1e3:.1f} mm, to the first one's head position.")
     return moved
 
 

@@ -20,7 +20,7 @@ from workbench.core.data import (
 from workbench.core.data.estimate import POWER, SHOWN_UNITS
 from workbench.core.data.modalities import Modality, good_among, modelled, with_kinds
 from workbench.core.errors import InputError, unknown
-from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.feedback import collecting_warnings, note, stage, warn
 from workbench.core.imaging.methods import Inverse
 from workbench.core.imaging.minimum_norm.operator import linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
@@ -110,9 +110,9 @@ def check_measure(measure: str, trials: int, has_baseline: bool, has_seed: bool)
             f"{(np.pi / 4 / trials) ** 0.5:.2f}. Use {_FEW_TRIALS} trials or more."
         )
     if is_phase and has_baseline:
-        warn(f"{title} takes no baseline, so that was not used.")
+        note(f"{title} takes no baseline, so that was not used.")
     if has_seed and measure not in SEED_MEASURES:
-        warn(f"{title} takes no seed, so that was not used.")
+        note(f"{title} takes no seed, so that was not used.")
     if measure == "plv":
         warn(
             "Field spread alone gives a high PLV around the seed, and so does a response that "

@@ -11,7 +11,7 @@ import numpy as np
 from workbench.core.data import Array, Evoked
 from workbench.core.data.coupling import PHASE_STEPS, PhaseLocking
 from workbench.core.errors import InputError, listing, unknown
-from workbench.core.feedback import progress, stage, warn
+from workbench.core.feedback import note, progress, stage, warn
 from workbench.core.running.parallel import in_order
 from workbench.core.signal.trial_sets import accepted_onsets
 from workbench.core.spectral.coupling.significance import Ranked, Shuffles, rayleigh, unbiased
@@ -83,7 +83,7 @@ def contrasted(
     cause = f"The trial counts differ ({counts[0]} and {counts[1]}), and fewer trials give"
     if testing.measure != "plv":
         raise InputError(f"{cause} higher values by chance. Set equalise.")
-    warn(f"{cause} a higher PLV, so the unbiased PLV² is compared. For PLV, set equalise.")
+    note(f"{cause} a higher PLV, so the unbiased PLV² is compared. For PLV, set equalise.")
     return trials, testing._replace(measure="ppc")
 
 

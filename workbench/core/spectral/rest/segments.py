@@ -8,9 +8,11 @@ import numpy as np
 
 from workbench.core.data import Array, Epochs, Recording
 from workbench.core.data.epochs import TrialBlock
+from workbench.core.data.losses import tell_loss
 from workbench.core.data.region_currents import measured_behind
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import progress
+from workbench.core.messages import USUAL_LOSS
 from workbench.core.running.parallel import in_order
 from workbench.core.signal.averaging.amplitude_limits import (
     NOMINAL,
@@ -107,7 +109,7 @@ class RestSegments:
             worst = listing(sensors.names_of(order), 3) or "missing or flat samples"
             told = f"Left out for artefacts: {lost} of {len(self.begins)} segments ({worst})."
             fault = f"{told} Clean the recording, or mark broken channels bad."
-            warn(told)
+            tell_loss(told, lost, len(self.begins), USUAL_LOSS)
         check_enough(len(self.used) * self.seconds, fault)
 
     def _read(

@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.core.data import Array, Averages, Recording
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage
 from workbench.core.signal.excerpts import span_samples
 from workbench.core.signal.trial_sets import (
     Choice,
@@ -84,7 +84,7 @@ def cut_segments(
         segments = multitaper_segments(recording, starts, available, length, bandwidth)
     else:
         if bandwidth is not None:
-            warn("The bandwidth is for multitaper, and is not used by welch.")
+            note("The bandwidth is for multitaper, and is not used by welch.")
         segments = welch_segments(recording, starts, available, length)
     segments = segments.without_bad_spans()
     return segments.without_artefacts() if continuous and request.is_automatic else segments, name

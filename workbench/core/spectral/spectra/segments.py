@@ -8,9 +8,10 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array, Epochs, Recording
+from workbench.core.data.losses import tell_loss
 from workbench.core.data.region_currents import measured_behind
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.messages import USUAL_LOSS
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL, automatic_limits
 
 SHORTEST = 8
@@ -66,7 +67,12 @@ class Segments:
                     f"Every segment holds an artefact ({worst}). Mark broken channels bad, shorten "
                     "the segments or switch rejection off."
                 )
-            warn(f"Left out for artefacts: {lost.sum()} of {len(spoilt)} segments ({worst}).")
+            tell_loss(
+                f"Left out for artefacts: {lost.sum()} of {len(spoilt)} segments ({worst}).",
+                lost.sum(),
+                len(spoilt),
+                USUAL_LOSS,
+            )
         return replace(self, recording=recording, begins=self.begins[~lost])
 
     def batches(self, rows: Array) -> Iterator[tuple[Array, Array]]:

@@ -11,7 +11,7 @@ import scipy
 
 from workbench.core.data import Evoked
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.record import Array, record
 from workbench.core.signal.trial_sets import USUAL_WINDOW
 from workbench.core.spectral.pass_band import passed
@@ -104,7 +104,7 @@ def usable_wavelets(trials: Evoked, asked: Wavelets, as_filtered: bool, may_drop
     shortened = may_drop and asked.lengths.max() <= np.ptp(USUAL_WINDOW)
     if shortened and fitting.any() and (fitting != kept).any():
         kept = fitting
-        warn(
+        note(
             f"The trials last {np.ptp(trials.times) * 1e3:.0f} ms, which holds no wavelet below "
             f"{each[kept].min():g} Hz. For those, use fewer cycles or give a longer window."
         )

@@ -16,7 +16,8 @@ from workbench.gui.panels.anatomy.nudges import NudgeBoxes
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.shell.exporting import export_item
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
+from workbench.gui.toolkit.banners import PageBanner
+from workbench.gui.toolkit.widgets import button, column, label, row, tooltip
 from workbench.gui.views.plot import Plot
 from workbench.io.fif.kinds import FifKind
 from workbench.io.fif.outline import holds
@@ -53,7 +54,7 @@ class CoregistrationPage(QWidget):
         self.histogram, self.verdict, self.error = (
             Plot("Distances"),
             label(wrap=True),
-            Notice("error"),
+            PageBanner(self, is_error=True),
         )
         self.histogram.setMinimumHeight(100)
         self.load_button = button("Load…", self._load)
@@ -69,7 +70,6 @@ class CoregistrationPage(QWidget):
             *(
                 label("2. Fit the digitised points", "muted"),
                 row(self.fit_button, self.refine_button),
-                self.error,
             ),
             *(label("3. Nudge along or about x, y, z", "muted"), self._nudging),
             *(

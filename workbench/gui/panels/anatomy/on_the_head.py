@@ -76,7 +76,7 @@ class OnTheHead(QStackedWidget):
     def caveats(self) -> list[str]:
         if not (head := self.head):
             return []
-        doubts = head.fit_item.warnings if head.fit_item else ()
+        doubts = head.fit_item.doubts if head.fit_item else ()
         return [text for text in (head.anatomy.caveat, *doubts) if text]
 
     def _check(self) -> None:

@@ -16,9 +16,9 @@ from workbench.gui.desk.heads import Head
 from workbench.gui.panels.anatomy.nudges import NudgeBoxes
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.banners import PageBanner
 from workbench.gui.toolkit.widgets import (
     Choice,
-    Notice,
     button,
     column,
     holder,
@@ -90,7 +90,7 @@ class SurgeryPage(QWidget):
         blend = row(label("T1"), self.blend, label("Second"))
         self._second = holder(column(blend, self.placed, nudge, self.nudges))
         options.addRow(self._second)
-        self.error = Notice("error")
+        self.error = PageBanner(self, is_error=True)
         self.parts = Table("Structures", [Heading("Structure"), Heading("Volume, cm³", ".1f")])
         self.parts.setFixedHeight(5 * self.fontMetrics().height() + 14)
         self.parts.row_picked.connect(self._show_structure)
@@ -111,9 +111,7 @@ class SurgeryPage(QWidget):
         )
         self.hint = label(role="muted", wrap=True)
         buttons = row(self.grow_button, self.import_button, self.vessels_button)
-        self.setLayout(
-            column(buttons, self.error, options, self.parts, self.distances, self.hint, margin=6)
-        )
+        self.setLayout(column(buttons, options, self.parts, self.distances, self.hint, margin=6))
 
     def _made_by(self, step: api.Step[Any]) -> Item | None:
         items = (self._desk.graph[number] for number in self._structures)
@@ -127,7 +125,7 @@ class SurgeryPage(QWidget):
             {
                 place: "\n".join(warnings)
                 for place, number in listed.items()
-                if (warnings := self._desk.graph[number].warnings)
+                if (warnings := self._desk.graph[number].doubts)
             },
             {place: STRUCTURES[structures[number].kind] for place, number in listed.items()},
         )

@@ -160,7 +160,7 @@ class DipoleListing(QWidget):
             dipoles, stale = dipoles_of(desk.result(item)), desk.is_stale(item)
             listed = desk.listed(item)
             self._has_eeg |= dipoles.has_eeg
-            warnings = [text for each in chain for text in each.warnings]
+            warnings = [text for each in chain for text in each.doubts]
             reasons = "\n".join(["Its inputs have changed. Recompute it."] * stale + warnings)
             for number, row in enumerate(self._rows(dipoles, original.label, item)):
                 row[0] = ("Stale: " if stale else "⚠ " if warnings else "") + row[0]

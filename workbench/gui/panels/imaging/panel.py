@@ -16,6 +16,7 @@ from workbench.core.imaging.estimates.arithmetic import as_estimate
 from workbench.core.imaging.estimates.geometry import check_positions
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.imaging.regions.waveforms import MODE_TITLES, chosen_mode, waveforms_of
+from workbench.core.messages import ranked_caveat
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import markers_on
 from workbench.gui.desk.workers import Worker
@@ -281,7 +282,7 @@ class SourcesPanel(Panel):
 
     def caveats(self) -> list[str]:
         anatomies = (self.desk.result(each).sources.anatomy for each in self.in_view(self.desk))
-        caveats = [each.caveat for each in anatomies if each.caveat]
+        caveats = [ranked_caveat(each.caveat) for each in anatomies if each.caveat]
         is_earlier = any(lacks_the_cortex(self.desk.resolver, e) for e in self.in_view(self.desk))
         return [_EARLIER] * is_earlier + caveats
 

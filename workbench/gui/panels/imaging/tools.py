@@ -20,10 +20,10 @@ from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.imaging.choosing import items_in_view, show_beside
 from workbench.gui.panels.imaging.display import SourceDisplay
 from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
+from workbench.gui.toolkit.banners import PageBanner
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import (
     Choice,
-    Notice,
     button,
     column,
     holder,
@@ -55,7 +55,7 @@ class SourceTools(QScrollArea):
         self._desk, self._display, self._worker = desk, display, Worker(self, "threshold")
         self._peak_rows: list[int] = []
         self.place, self.position = label(role="heading", wrap=True), label(wrap=True)
-        self.settings, self.error = label(role="muted", wrap=True), Notice("error")
+        self.settings, self.error = label(role="muted", wrap=True), PageBanner(self, is_error=True)
         self.way = Choice("How the threshold is given", self._way_chosen).offer(_WAYS)
         self.threshold, self.reason = QLineEdit(), label(role="muted", wrap=True)
         self.threshold.returnPressed.connect(partial(self._try, self._set_threshold))
@@ -95,7 +95,6 @@ class SourceTools(QScrollArea):
         parts = (
             self.place,
             self.position,
-            self.error,
             label("Threshold", "muted"),
             row(self.way, self.threshold, self.usual),
             self.reason,

@@ -19,9 +19,9 @@ from workbench.gui.panels.report.preview import Preview
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.shell import sharing
 from workbench.gui.shell.step_menus import fill_steps
+from workbench.gui.toolkit.banners import PageBanner
 from workbench.gui.toolkit.widgets import (
     Choice,
-    Notice,
     button,
     column,
     holder,
@@ -72,10 +72,11 @@ class ReportPanel(Panel):
         self._shown: object = None
         self._stopped: set[str] = set()
         self._selected: int | None = None
-        self.preview, self.choices, self.notice = Preview(), Choices(desk), Notice("warning")
+        self.preview, self.choices = Preview(), Choices(desk)
+        self.notice = PageBanner(self.preview)
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
-        self.tabs.addTab(holder(column(self._bar(), self.notice, self.preview, gap=0)), "Preview")
+        self.tabs.addTab(holder(column(self._bar(), self.preview, gap=0)), "Preview")
         self.findings, self._findings = FindingsPage(desk), QStackedWidget()
         nothing = label(_NO_FINDINGS, "muted", wrap=True)
         nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)

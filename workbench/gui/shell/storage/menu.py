@@ -10,12 +10,14 @@ from PySide6.QtWidgets import QWidget
 from workbench import api
 from workbench.core.errors import listing
 from workbench.core.feedback import collecting_warnings
+from workbench.core.messages import rank_of
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Worker
 from workbench.gui.shell import sharing
 from workbench.gui.shell.storage.dialogs import DiskUseDialog, RelinkDialog
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Notice, action
+from workbench.gui.toolkit.banners import Banner
+from workbench.gui.toolkit.widgets import action
 from workbench.io.files.access import stamp
 from workbench.io.files.archives import ENDING
 from workbench.study.storage.connection import PASSING, unchangeable
@@ -34,7 +36,7 @@ class Storage(QObject):
         self._migrating: api.Study | None = None
         self._checked: object = None
         self._lost = ""
-        self.notice = Notice("warning")
+        self.notice = Banner(lines=2)
         self.actions = [
             action(window, "Pac&k the study…", self._pack, (), "package-variant-closed"),
             action(window, "Re&link files…", self._relink, (), "link-variant"),
@@ -102,7 +104,7 @@ class Storage(QObject):
     def _open_copy(self, folder: Path, warnings: list[str]) -> None:
         self._desk.open_study(folder)
         for text in warnings:  # Only now, since opening clears the messages.
-            self._desk.message.emit("warning", text)
+            self._desk.message.emit(rank_of(text), text)
 
     def _relink(self) -> None:
         RelinkDialog(self._window, self._desk).show()

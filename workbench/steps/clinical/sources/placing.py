@@ -10,6 +10,7 @@ from workbench.core.feedback import stage, warn
 from workbench.core.forward.forward_model import forward_model, known_rows
 from workbench.core.forward.heads.for_eeg import template_around
 from workbench.core.forward.heads.model import HeadModel
+from workbench.core.messages import Note
 from workbench.io.anatomy.template import template, template_shells
 from workbench.io.fif.sensors import with_header_of_sources
 from workbench.steps.forward.head_models import HeadOptions
@@ -61,7 +62,7 @@ class LatticeOptions(ChannelChoice, HeadOptions):
             anatomy = sources.anatomy if sources else template_around(sensors, rows, template())
             head_to_mri = anatomy.head_to_mri
         assert head_to_mri
-        for caveat in filter(None, [anatomy.caveat, sensors.electrode_caveat(rows)]):
+        for caveat in filter(None, [Note(anatomy.caveat), sensors.electrode_caveat(rows)]):
             warn(caveat)
         # The patient's brain may reach right up to the template's skull.
         margin = 0.0 if anatomy.is_template and head.adapts else MARGIN

@@ -11,6 +11,7 @@ from workbench.core.data import Recording, Spikes
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.messages import prefixed
 from workbench.io.results.spikes import read_spikes
 from workbench.steps.clinical.spikes.review import Run
 from workbench.steps.parameters.common import Selection
@@ -39,7 +40,7 @@ def about_run(number: int, count: int) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{run}{error}") from error
     for each in warnings:
-        warn(run + each)
+        warn(prefixed(run, each))
 
 
 def _detector(recording: Recording, channels: Sequence[str]) -> Detector:

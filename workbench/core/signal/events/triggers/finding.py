@@ -7,7 +7,7 @@ import numpy as np
 from workbench.core.data import Events, Recording
 from workbench.core.data.events import AT_REST
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.signal.events.names import events_of_annotations
 from workbench.core.signal.events.triggers.ports import Port, PortReader, stimulus_rows
 from workbench.core.signal.events.triggers.rest import Polarity
@@ -52,7 +52,7 @@ def _beside_the_coils(recording: Recording, mask: int | None, polarity: Polarity
     reader = PortReader(recording, _LOW_BYTE & (mask or _LOW_BYTE), polarity)
     if len((port := reader.named(_COILS_CHANNEL)).samples) < 4:
         return None
-    warn(f"{_COILS_CHANNEL} is the only trigger channel. It was read without the head coils' bits.")
+    note(f"{_COILS_CHANNEL} is the only trigger channel. It was read without the head coils' bits.")
     return _events_on(port, recording)
 
 
@@ -69,7 +69,7 @@ def _of_all(ports: list[Port], recording: Recording) -> Events:
             names[str(code)] = f"{''.join(port.name.split())}:{value}"
         codes = np.r_[codes, own]
     names = dict(sorted(names.items()))
-    warn(
+    note(
         f"Events came on {listing(port.name for port in ports)}. Those that are not of "
         f"{ports[0].name} are kept apart, as {listing(names.values(), 4)}."
     )
@@ -97,7 +97,7 @@ def _events_on(port: Port, recording: Recording) -> Events:
     ends = np.where(holds, np.r_[samples[1:], recording.n_samples][lasts], samples[lasts])
     if ragged := np.count_nonzero(rose & (found != codes[firsts])):
         which = "1 event, which" if ragged == 1 else f"{ragged} events; each"
-        warn(f"Trigger bits rose a sample apart in {which} has its settled code.")
+        note(f"Trigger bits rose a sample apart in {which} has its settled code.")
     if codes[0]:
         warn(
             f"The trigger is already high (code {found[0]}) at the first sample; "

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.core.data import Array, Recording, Sensors
 from workbench.core.data.kinds import name_key
 from workbench.core.errors import listing
-from workbench.core.feedback import tracked, warn
+from workbench.core.feedback import note, tracked
 from workbench.core.running.parallel import in_order
 from workbench.core.signal.events.triggers.analog import find_pulses, skips_of
 from workbench.core.signal.events.triggers.rest import Polarity, from_rest, resting_bits
@@ -178,7 +178,7 @@ class PortReader:
         scans = _scanned(self._recording, lower, self._mask) + scans[len(known) :]
         built = self._from_lines(scans, lines, ports)
         if built and known and not ports:
-            warn("The combined trigger channel is silent, so codes were built from the lines.")
+            note("The combined trigger channel is silent, so codes were built from the lines.")
         ports = ports + built if has_first else built + ports
         others = [] if ports else [row for row in rows.values() if row not in {*known, *lines}]
         return self._added(ports, _scanned(self._recording, others, self._mask))
@@ -216,7 +216,7 @@ class PortReader:
         else:
             codes, resting = from_rest(port.codes, lengths, self._recording.sfreq, self._polarity)
         if resting and codes.any():
-            warn(f"{port.name} rests at code {resting}; events are where it leaves that code.")
+            note(f"{port.name} rests at code {resting}; events are where it leaves that code.")
         return Port.of(port.name, port.samples, codes)
 
     def _analog(self, scan: _Scan, least: float, is_line: bool = False) -> Port:
@@ -232,9 +232,9 @@ class PortReader:
             codes = whole
         elif codes.max(initial=0) > 1:
             heights = (f"{np.median(pulses.heights[codes == k]):.3g}" for k in np.unique(codes))
-            warn(f"{name} has pulses of the heights {listing(heights)}: codes 1 to {codes.max()}.")
+            note(f"{name} has pulses of the heights {listing(heights)}: codes 1 to {codes.max()}.")
         if pulses.joined:
-            warn(f"{name} flickers in {pulses.joined} of its pulses; each is one event.")
+            note(f"{name} flickers in {pulses.joined} of its pulses; each is one event.")
         samples = np.r_[0, np.c_[pulses.onsets, pulses.ends].ravel()]
         inside = samples < self._recording.n_samples
         return Port.of(name, samples[inside], np.r_[0, np.c_[codes, 0 * codes].ravel()][inside])

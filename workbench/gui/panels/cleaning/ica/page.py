@@ -15,9 +15,9 @@ from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.cleaning.ica.rows import ComponentRows, Courses, Maps
 from workbench.gui.panels.evoked_panel import helmet_map, voltage_map
 from workbench.gui.panels.page import Page
+from workbench.gui.toolkit.banners import PageBanner
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import (
-    Notice,
     action,
     button,
     column,
@@ -91,7 +91,7 @@ class ComponentsPage(Page):
         self.status, self.reason, self.notice = (
             label(wrap=True),
             label(wrap=True),
-            Notice("warning"),
+            PageBanner(self),
         )
         self.accept = button("Remove the suggested", self._remove_suggested, primary=True)
         self.accept.setToolTip(tooltip("Tick those that look like the heart or the eyes"))
@@ -113,7 +113,7 @@ class ComponentsPage(Page):
         paging = toolbar(self.earlier, self.later)
         buttons = row(self.accept, self.restore, self.status, paging, margin=4, gap=6)
         buttons.setStretch(2, 1)
-        self.setLayout(column(self.notice, splitter({self.rows: 5, detail: 2}), buttons, gap=0))
+        self.setLayout(column(splitter({self.rows: 5, detail: 2}), buttons, gap=0))
 
     def show_item(self, item: Item) -> None:
         desk = self.desk

@@ -22,7 +22,7 @@ from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.cleaning.ssp.gallery import Card, Gallery, Pattern
 from workbench.gui.panels.page import Page
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Choice, Notice, action, column, label, row, toolbar
+from workbench.gui.toolkit.widgets import Choice, action, column, label, row, toolbar
 from workbench.gui.views.maps.painting import SensorMap, flat_values
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -118,7 +118,7 @@ class ProjectionsPage(Page):
         make = partial(desk.step_wanted.emit, api.make_projections, None)
         self.make = action(self, "Make more…", make)
         self.from_file = action(self, "Open a file…", self._open)
-        self.total, self.notice = label(role="muted", wrap=True), Notice("warning")
+        self.total = label(role="muted", wrap=True)
         self.gallery = Gallery()
         self.gallery.switched.connect(lambda card, on: self._switch([card], on))
         self.scroller = QScrollArea(widgetResizable=True)
@@ -126,7 +126,7 @@ class ProjectionsPage(Page):
         self.scroller.setWidget(self.gallery)
         tools = [self.all_on, self.all_off, None, self.make, self.from_file]
         bar = toolbar("Recording", self.recordings, *tools)
-        self.setLayout(column(bar, self.notice, self.scroller, row(self.total, margin=6), gap=0))
+        self.setLayout(column(bar, self.scroller, row(self.total, margin=6), gap=0))
 
     @classmethod
     def subject(cls, desk: Desk) -> Item | None:
@@ -160,10 +160,12 @@ class ProjectionsPage(Page):
         self.recordings.offer([(each.label, each.number) for each in choices], target.number)
         self._retarget(target.number)
 
+    def caveats(self) -> list[str]:
+        return list(offered.warnings) if (offered := self._offered) else []
+
     def _retarget(self, number: int) -> None:
         graph, offered = self.desk.graph, self._offered
         self._target = target = graph.chain(graph[number])[-1]
-        self.notice.list_warnings(list(offered.warnings) if offered else [])
         if (state := (target.key, offered and offered.key)) != self._shown:
             self._shown = state
             self._worker.replace(partial(self._load, target, offered), self._show, self._fail)

@@ -14,6 +14,7 @@ from workbench.core.clinical.spikes.regrouping import cluster_reference
 from workbench.core.data import Dipoles, Findings
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED, VERDICTS, Moment
 from workbench.core.dipoles.review import acceptance
+from workbench.core.messages import Note
 from workbench.gui.desk import reviewing
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.prefetching import Prefetcher
@@ -24,9 +25,9 @@ from workbench.gui.panels.clinical.spikes.inspecting import Inspection, clusters
 from workbench.gui.panels.clinical.spikes.slices import SpikeHead, ThreeSlices
 from workbench.gui.panels.imaging.choosing import image_in_view
 from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.banners import PageBanner
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import (
-    Notice,
     action,
     button,
     column,
@@ -87,7 +88,7 @@ class SpikeClusters(QWidget):
         self._filled = self._listed = self._listed_group = self._drawn = object()
         self._averages = Prefetcher(self, "cluster-maps", _inspected, 4)
         self._averages.arrived.connect(self.changed)
-        self.notice, self.sides = Notice("warning"), label(role="muted", wrap=True)
+        self.notice, self.sides = PageBanner(self), label(role="muted", wrap=True)
         self.sides.setContentsMargins(6, 1, 6, 1)
         self.table, self._run_count = Table("Clusters", [Heading("Cluster")]), 0
         self._table_box = column(self.table, self.sides, gap=0)
@@ -108,7 +109,7 @@ class SpikeClusters(QWidget):
         self._pages = QStackedWidget()
         self._pages.addWidget(holder(offer))
         self._pages.addWidget(holder(column(self._bar(), splitter(parts, vertical=True), gap=0)))
-        self.setLayout(column(self.notice, self._pages, gap=0))
+        self.setLayout(column(self._pages, gap=0))
 
     def _bar(self) -> QWidget:
         offers: dict[str, tuple[str, Callable[[], object], str, str]] = {
@@ -226,7 +227,7 @@ class SpikeClusters(QWidget):
             )
         else:
             text = f"Only the accepted spikes are clustered. Still to be reviewed: {left}."
-            self.notice.say(text if left else "")
+            self.notice.say(Note(text) if left else "")
 
     def _colour(self, place: int) -> str:
         assert self.found is not None

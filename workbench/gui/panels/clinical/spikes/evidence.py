@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 from workbench.core.data import Array, Dipoles, Evoked
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import KINDS_OF, Modality, without_common_mode
+from workbench.core.messages import doubts_among, ranked_lines
 from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.clinical.spikes.inspecting import Inspection
 from workbench.gui.panels.clinical.spikes.slices import SpikeHead, ThreeSlices
@@ -192,14 +193,16 @@ class SpikeEvidence(QWidget):
         self.close_up.set_time(shown.time)
 
     def _show_facts(self, shown: Inspection, dipole: Dipoles | None, head: str) -> None:
-        doubts = "\n".join(shown.warnings)
+        doubts = doubts_among(shown.warnings)
         room = round(1.8 * self.doubts.contentsRect().width())
         brief = self.doubts.fontMetrics().elidedText(
-            " ".join(shown.warnings), Qt.TextElideMode.ElideRight, room
+            " ".join(doubts or shown.warnings), Qt.TextElideMode.ElideRight, room
         )
-        self.doubts.setText(f"⚠ {brief}" if doubts else "")
-        self.doubts.setToolTip(tooltip(doubts))
-        self.doubts.setStyleSheet(f"color: {theme.colour('warning').name()};")
+        self.doubts.setText(f"⚠ {brief}" if doubts else brief)
+        self.doubts.setToolTip(tooltip("\n".join(ranked_lines(shown.warnings))))
+        self.doubts.setStyleSheet(
+            f"color: {theme.colour('warning' if doubts else 'muted').name()};"
+        )
         if not dipole:
             self.facts.setText("")
             return

@@ -46,10 +46,10 @@ from workbench.gui.panels.clinical.spikes.reading import ReadingPage
 from workbench.gui.panels.clinical.spikes.slices import SpikeHeads
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.shell.exporting import export_item
+from workbench.gui.toolkit.banners import PageBanner
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import (
     Choice,
-    Notice,
     action,
     column,
     entry,
@@ -101,10 +101,10 @@ class SpikesPanel(Panel):
         self._last: Moment | None = None
         self._is_turning = False
         self._marked: Moment | None = None
-        self.notice, self._pages = Notice("warning"), QStackedWidget()
+        self.notice, self._pages = PageBanner(self), QStackedWidget()
         for page in (self.reading, self.gallery, self.clusters):
             self._pages.addWidget(page)
-        self.setLayout(column(self._bar(), self._status_line(), self.notice, self._pages, gap=0))
+        self.setLayout(column(self._bar(), self._status_line(), self._pages, gap=0))
         self._connect()
 
     def _bar(self) -> QToolBar:
