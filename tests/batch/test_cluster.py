@@ -83,7 +83,9 @@ def test_eight_subjects_one_corrupt_equal_the_serial_run(tmp_path, recipe, home)
         with batches.command(recipe, *paths, "--out", out, "--scheduler", address) as run:
             printed, errors = run.communicate()
     assert run.returncode == 2 and "7 done, 1 failed" in printed
-    [line] = [line for line in errors.splitlines() if not line.startswith("warning: sub-")]
+    [line] = [
+        line for line in errors.splitlines() if not line.startswith(("warning: sub-", "note: sub-"))
+    ]
     assert line.startswith("error: sub-05_raw:") and "cut short" in line
     assert {count for call in calls(home) for count in call["threads"]} == {1}
     serial = [e for e in api.run_batch(recipe, paths, tmp_path / "serial") if e.state == "done"]

@@ -36,12 +36,12 @@ def test_average_then_fit(run, simulated_raw):
     assert (dipoles.nfree == 153 - 2 - 2).all()
 
 
-def test_warnings_go_to_standard_error(run, data):
+def test_messages_go_to_standard_error(run, data):
     line = "fit-dipole {data}/vectorview/test-ave.fif.gz --condition 'Left visual' --time 90"
     code, out, err = run(f"{line} --baseline -200 0", data=data)
     assert code == 0
-    assert "warning: Left out as broken, though not marked bad: MEG 2443" in err
-    assert "warning" not in out
+    assert "note: Left out as broken, though not marked bad: MEG 2443" in err
+    assert "Left out" not in out
 
 
 def test_an_existing_output_needs_overwrite(run, simulated_raw):

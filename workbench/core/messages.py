@@ -5,7 +5,7 @@ text, and a warning unless it is a `Note`: so one that is reworded errs on the s
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Literal
 
 USUAL_LOSS = 0.25
@@ -83,10 +83,18 @@ def stored(messages: Iterable[str]) -> list[list[str]]:
     return [[rank_of(each), str(each)] for each in messages]
 
 
-def restored(entries: Iterable[str | Sequence[str]]) -> tuple[str, ...]:
+def restored(entries: Iterable[object]) -> tuple[str, ...]:
     """Return the messages that were `stored`, or that were saved as bare texts."""
-    pairs = ((_rank_by_words(each), each) if isinstance(each, str) else each for each in entries)
-    return tuple(Note(text) if rank == "note" else text for rank, text in pairs)
+    return tuple(map(_message_of, entries))
+
+
+def _message_of(entry: object) -> str:
+    match entry:
+        case [rank, str(text)]:
+            return Note(text) if rank == "note" else text
+        case str(text) if _rank_by_words(text) == "note":
+            return Note(text)
+    return str(entry)
 
 
 def _rank_by_words(text: str) -> str:

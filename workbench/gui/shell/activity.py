@@ -61,6 +61,7 @@ class ActivityPane(QWidget):
         self.messages.setIconSize(QSize(16, 16))
         self.messages.setWordWrap(True)
         self.messages.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.messages.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
         self.messages.setMinimumHeight(44)
         self._job, self.background = _JobBox(desk.worker, 320), _JobBox(desk.cortex.worker, 220)
         self.bar, self.cancel_button = self._job.bar, self._job.cancel_button
@@ -79,7 +80,7 @@ class ActivityPane(QWidget):
 
     def adopt(self, banner: Banner) -> None:
         """Give a banner about the whole study its place beside the log."""
-        self._row.insertWidget(1, banner, 2)
+        self._row.insertWidget(1, banner, 1)
 
     def withdraw(self, shown: tuple[str, ...]) -> None:
         """Keep the items' messages that are `shown` above the workspace out of the log."""

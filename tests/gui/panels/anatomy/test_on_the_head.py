@@ -50,7 +50,8 @@ def test_an_opened_head_is_offered_and_its_scalp_hides_no_dipole(user, data):
     pane = panel.on_the_head
     assert pane.explanation.text() == "The measurement is not coregistered to sample."
     user.click(pane.place_button)
-    assert "strays" in user.window.workspace.notice.text
+    assert "strays" not in user.window.workspace.notice.text
+    assert any("strays" in each for each in pane.head.fit_item.notes)
     assert len(where(user.pixels(pane.views.scene), "green")) > 20
 
     user.open(data / "other-systems" / "ctf" / "somMDYO-18av.ds")  # Another person.
