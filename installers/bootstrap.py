@@ -18,6 +18,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +30,16 @@ PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 CONSTRAINTS = ROOT / "installers" / "constraints.txt"
 EXTRAS = {"demo": "", "run": "", "test": "test", "benchmark": "benchmark", "bundle": "bundle"}
 DEVELOPING = ("test", "benchmark", "bundle")
+# -P: a folder named workbench where the user stands must not be taken for ours.
+PROGRAM = ("-P", "-m", "workbench")
+KERNEL_SOURCES = (
+    "workbench/**/*kernels.py",
+    "plugins/**/*kernels.py",
+    "workbench/core/running/jit*.py",
+    "workbench/__init__.py",  # Each version has its own cache.
+    "resources/kernel-types.txt",
+    "installers/constraints.txt",
+)
 
 
 class SetupError(Exception):
@@ -164,10 +175,41 @@ def prepare_venv(extra: str) -> None:
         return
     say("Installing MEG Workbench and its libraries. The first time takes a few minutes.")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    pip += ["-c", str(CONSTRAINTS.relative_to(ROOT)), "-e", f".[{extra}]" if extra else "."]
+    pip += ["--no-compile", "-c", str(CONSTRAINTS.relative_to(ROOT))]
+    pip += ["-e", f".[{extra}]" if extra else "."]
     if subprocess.run(pip, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
         raise SetupError("The installation failed; pip's reason is above. Mend it and run again.")
+    byte_compile(VENV / ("Lib" if os.name == "nt" else "lib"))
     stamp.write_text(state)
+
+
+def byte_compile(*folders: Path) -> None:
+    """Compile on all cores, where pip would use one, and leave out the libraries' own tests.
+
+    Where Python may not write bytecode, each process would otherwise compile it all again. A file
+    that does not compile is a template, or fails when it is imported.
+    """
+    options = ["-qq", "-j", "0", "-x", r"site-packages[/\\].*[/\\]tests[/\\]"]
+    command = [str(PYTHON), "-W", "ignore", "-m", "compileall", *options, *map(str, folders)]
+    subprocess.run(command, check=False)
+
+
+def compile_kernels() -> bool:
+    """Fill the user's cache of kernels. Returns whether that succeeded."""
+    command = [str(PYTHON), *PROGRAM, "compile-kernels"]
+    return not subprocess.run(command, stdout=sys.stderr, check=False).returncode
+
+
+def prepare_kernels() -> None:
+    """Compile ahead, once for each state of the kernels. What fails is compiled when it is used."""
+    files = sorted(path for pattern in KERNEL_SOURCES for path in ROOT.glob(pattern))
+    state = hashlib.sha256(b"\0".join([bytes(ROOT), *map(Path.read_bytes, files)])).hexdigest()
+    stamp = VENV / "compiled.txt"
+    if not (stamp.exists() and stamp.read_text() == state):
+        say("Compiling the numerics for this processor. That is done once, in about a minute.")
+        byte_compile(ROOT / "workbench", ROOT / "plugins")
+        compile_kernels()
+        stamp.write_text(state)
 
 
 @contextmanager
@@ -203,9 +245,13 @@ def check(arguments: Sequence[str]) -> int:
         "pytest": [python, "-m", "pytest", "-n", "2", "--dist", "loadgroup", *arguments],
     }
     failed = []
-    with display() as environment:
+    with display() as environment, ThreadPoolExecutor(1) as beside:
         environment["OPENBLAS_NUM_THREADS"] = "1"  # Two workers with BLAS pools starve each other.
+        # mypy leaves a core idle, and pytest's workers would each compile the same kernels.
+        kernels = beside.submit(compile_kernels)
         for name, command in checks.items():
+            if name == "pytest" and not kernels.result():
+                failed.append("compile-kernels")
             say(f"== {name}")
             if subprocess.run(command, cwd=ROOT, env=environment, check=False).returncode:
                 failed.append(name)
@@ -238,10 +284,9 @@ def perform(action: str, arguments: list[str]) -> int:
         raise SetupError("Install what is missing, then run this again.")
     prepare_venv(EXTRAS[action])
     if action in ("test", "benchmark"):
-        # pip compiles all but an editable project. Where Python may not write bytecode, each of
-        # the many processes would compile ours again.
-        compiling = [str(PYTHON), "-m", "compileall", "-q", "workbench", "plugins"]
-        subprocess.run(compiling, cwd=ROOT, check=False)
+        byte_compile(ROOT / "workbench", ROOT / "plugins")
+    if action in ("demo", "run", "benchmark"):
+        prepare_kernels()
     if action == "test":
         return check(arguments)
     if action == "benchmark":
@@ -253,8 +298,7 @@ def perform(action: str, arguments: list[str]) -> int:
             say("No window opens until that is installed; the demo's results are printed.")
             arguments = [*arguments, "--no-gui"]
         arguments = ["demo", *arguments]
-    # -P: a folder named workbench where the user stands must not be taken for ours.
-    return subprocess.run([PYTHON, "-P", "-m", "workbench", *arguments], check=False).returncode
+    return subprocess.run([PYTHON, *PROGRAM, *arguments], check=False).returncode
 
 
 def main(arguments: Sequence[str]) -> int:

@@ -1,5 +1,5 @@
 """`python -m workbench` is `meg-workbench`."""
 
-from workbench.cli import main
+from workbench.launch import main
 
 raise SystemExit(main())

@@ -42,6 +42,6 @@ def main() -> int:
     multiprocessing.freeze_support()  # In a worker process, this does not return.
     if run_as_python(sys.argv[1:]):
         return 0
-    from workbench.cli.main import main as command
+    from workbench.launch import main as command
 
     return command()

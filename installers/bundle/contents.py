@@ -23,10 +23,12 @@ OWN_FOLDERS = {
 # These import their modules by name on first use, or plugins and scripts may want any of them.
 WHOLE = (
     "workbench", "numpy", "scipy", "mne", "mne_bids", "nibabel", "pyvista", "pyvista_validation",
-    "vtkmodules", "skimage", "distributed",
+    "vtkmodules", "skimage", "distributed", "highdicom",
 )  # fmt: skip
+# matplotlib picks a figure's writer by the file's ending, and fontTools a font's tables by name.
 SINGLE = (
     "matplotlib.pyplot", "matplotlib.backends.backend_pdf", "matplotlib.backends.backend_svg",
+    "fontTools.subset", "fontTools.ttLib.tables",
     "PySide6.QtOpenGL", "PySide6.QtOpenGLWidgets", "PySide6.QtSvg", "PySide6.QtTest",
 )  # fmt: skip
 _NOT_CODE = ("tests", "test", "conftest", "__main__", "f2py", "distutils", "_pyinstaller")
@@ -43,7 +45,7 @@ EXCLUDED = (
     # Development tools, and what the libraries use only if it happens to be installed.
     "pytest", "_pytest", "hypothesis", "mypy", "pip", "setuptools", "pkg_resources", "PyInstaller",
     "pandas", "mne_qt_browser", "IPython", "dask.array", "dask.dataframe", "dask.bag", "vtk",
-    "openmeeg", "_CharLS", *_LEFT_OUT.values(), *_ONLY_DATA,
+    "xarray", "mne_connectivity", "openmeeg", "_CharLS", *_LEFT_OUT.values(), *_ONLY_DATA,
     # Under the GPL, or linked to a library that is.
     "readline", "dbm", "_dbm", "_gdbm",
     "tkinter", "_tkinter", "turtle", "turtledemo", "idlelib", "lib2to3", "ensurepip", "venv",
@@ -62,7 +64,7 @@ PACKAGE_DATA = {
         "data/atlas-desikankilliany-?h.label.gii.gz",
         "data/atlas-desikankilliany.nii.gz",
     ],
-    "highdicom": ["_standard/*.json"],
+    "highdicom": ["_standard/*.json", "_icc_profiles/*"],
     "dask": ["*.yaml"],
     "distributed": ["*.yaml", "http/**"],
 }

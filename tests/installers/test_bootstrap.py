@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+import threading
 import tomllib
 from types import SimpleNamespace
 
@@ -44,15 +45,47 @@ def system(tmp_path, monkeypatch):
 
 def test_it_installs_once_and_again_when_the_pins_change(system):
     assert bootstrap.main(["demo", "--out", "x"]) == 0
-    made, installed, demo = system.commands
+    made, installed, libraries, _ours, _kernels, demo = system.commands
+    assert "--no-compile" in installed and "compileall -qq -j 0" in libraries
     assert "-m venv" in made
     assert installed.endswith("constraints.txt -e .")
     assert demo.endswith("-m workbench demo --out x")
     bootstrap.main(["run", "info"])
-    assert len(system.commands) == 4
+    assert len(system.commands) == 7
     bootstrap.CONSTRAINTS.write_text("numpy==9")
     bootstrap.main(["run", "info"])
-    assert system.commands[4] == installed
+    assert system.commands[7] == installed
+
+
+def test_kernels_are_compiled_once_and_again_when_one_changes(system):
+    def compilations(*action):
+        system.commands.clear()
+        assert bootstrap.main(action) == 0
+        return sum(line.endswith("compile-kernels") for line in system.commands)
+
+    source = bootstrap.ROOT / "workbench/core/forward/kernels.py"
+    source.parent.mkdir(parents=True)
+    source.touch()
+    assert [compilations("demo"), compilations("run", "info")] == [1, 0]
+    source.write_text("changed = True")
+    system.failing = "compile-kernels"  # The program works without.
+    assert [compilations("run", "info"), compilations("demo")] == [1, 0]
+
+
+def test_kernels_compile_beside_the_static_checks_and_before_the_tests(system, monkeypatch):
+    checking, usual = threading.Event(), bootstrap.subprocess.run
+
+    def run(command, **options):
+        if "mypy" in command:
+            checking.set()
+        if "compile-kernels" in command:
+            assert checking.wait(10)
+        return usual(command, **options)
+
+    monkeypatch.setattr(bootstrap.subprocess, "run", run)
+    assert bootstrap.main(["test"]) == 0
+    assert any("compile-kernels" in line for line in system.commands)
+    assert "-m pytest" in system.commands[-1]
 
 
 def test_a_failed_installation_is_tried_again(system):
@@ -61,7 +94,9 @@ def test_a_failed_installation_is_tried_again(system):
     assert ["pip install" in line for line in system.commands] == [False, True, True]
 
 
-@pytest.mark.parametrize("tool", ["ruff check", "ruff format", "-m mypy", "lint-imports", "-k fit"])
+@pytest.mark.parametrize(
+    "tool", ["ruff check", "ruff format", "-m mypy", "lint-imports", "compile-kernels", "-k fit"]
+)
 def test_any_failed_check_fails_the_run(system, tool):
     assert bootstrap.main(["test", "-k", "fit"]) == 0
     system.failing = tool
@@ -72,7 +107,7 @@ def test_any_failed_check_fails_the_run(system, tool):
 def test_a_bundle_gets_its_tools_and_reports_a_failure(system):
     assert bootstrap.main(["bundle", "--check"]) == 0
     assert system.commands[1].endswith("-e .[bundle]")
-    assert system.commands[2].endswith("-m installers.bundle --check")
+    assert system.commands[3].endswith("-m installers.bundle --check")
     system.failing = "installers.bundle"
     assert bootstrap.main(["bundle"]) == 1
 

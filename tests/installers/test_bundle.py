@@ -106,7 +106,11 @@ def test_doctor_finds_nothing_wrong(site):
     assert all(found["versions"].values())
     shipped = {path.parent.name for path in places.bundled_plugins_folder().glob("*/__init__.py")}
     assert {each["name"] for each in found["plugins"] if each["origin"] == "bundled"} == shipped
-    assert any(Path(found["folders"]["kernel cache"]["path"]).rglob("*.nbi"))
+
+
+def test_another_user_finds_every_kernel_compiled(site, demo):
+    assert "compiled already" in site.run("compile-kernels")
+    assert not [*site.home.rglob("*kernels.*.nbc")]
 
 
 def test_the_window_draws_the_demo_in_3d_and_fits_a_dipole(site, demo):
@@ -133,6 +137,17 @@ def test_it_writes_the_pdf(site, demo):
     site.run("report", demo, "-o", "demo.pdf")
     text = subprocess.check_output(["pdftotext", site.home / "demo.pdf", "-"], text=True)
     assert "Left auditory" in text and "nAm" in text
+
+
+def test_it_writes_figures_and_a_navigators_series(site, demo, recordings):
+    site.run("average", recordings[0], "--event", "1", "-o", "drawn-ave.fif")
+    for ending, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
+        site.run("plot", "drawn-ave.fif", "-o", f"drawn.{ending}")
+        assert (site.home / f"drawn.{ending}").read_bytes().startswith(start)
+    site.run("navigator", demo, "-o", "series")
+    written = [path for path in (site.home / "series").rglob("*") if path.is_file()]
+    segmentation = b"1.2.840.10008.5.1.4.1.1.66.4"
+    assert any(segmentation in path.read_bytes()[:1000] for path in written)
 
 
 def test_it_finds_its_own_fonts(site):

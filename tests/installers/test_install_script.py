@@ -2,6 +2,7 @@
 
 import configparser
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -59,6 +60,32 @@ def test_install_update_and_remove_keep_the_users_files(script, home):
     assert not (installed / "old").exists()
     assert call(installed / "install.sh", home, "--uninstall").returncode == 0
     assert files(home) == {plugin}
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_kernels_are_compiled_in_the_final_place_and_may_fail(script, home, tmp_path, status):
+    noting = f'mkdir -p "$MEG_WORKBENCH_HOME/logs"; echo "$0 $*" > {tmp_path}/called'
+    script.with_name("meg-workbench").write_text(f"#!/bin/sh\n{noting}\nexit {status}\n")
+    done, program = call(script, home), home / ".local/lib/meg-workbench"
+    assert done.returncode == 0 and ("warning" in done.stderr) == bool(status)
+    called = (tmp_path / "called").read_text()
+    assert called == f"{program}/meg-workbench compile-kernels --shared\n"
+    assert list(program.parent.iterdir()) == [program]
+
+
+def test_the_bundle_has_what_its_plugins_import():
+    """PyInstaller takes the bundled plugins for data, and does not read them."""
+
+    def imported(folder):
+        texts = "\n".join(path.read_text() for path in (contents.ROOT / folder).rglob("*.py"))
+        found = re.findall(
+            r"^ *(?:from (\w[\w.]*) import|import ([\w.]+)(?: as \w+)?$)", texts, re.M
+        )
+        return {first or second for first, second in found}
+
+    whole = {*contents.WHOLE, *sys.stdlib_module_names, "my_method"}
+    wanted = {name for name in imported("plugins") if name.partition(".")[0] not in whole}
+    assert "pyqtgraph" in wanted and wanted <= {*imported("workbench"), *contents.SINGLE}
 
 
 def test_an_installed_copy_removes_itself_and_no_other(script, home, tmp_path):

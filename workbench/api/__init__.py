@@ -105,6 +105,7 @@ from workbench.core.running.parallel import in_order
 from workbench.core.signal.events.conditions import Rule as EventRule
 from workbench.core.spectral.signals import Signals
 from workbench.core.spectral.spectra.segments import Segments
+from workbench.diagnostics.compiling import CompiledKernels, compile_kernels
 from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io.exchange.frames import from_pandas, to_pandas
 from workbench.io.exchange.giving import to_mne
@@ -426,6 +427,7 @@ __all__ = [
     "Coherence",
     "CoilField",
     "Coils",
+    "CompiledKernels",
     "Components",
     "ConditionName",
     "Conductor",
@@ -571,6 +573,7 @@ __all__ = [
     "collecting_warnings",
     "combine",
     "compare_fits",
+    "compile_kernels",
     "connectivity",
     "contrast",
     "coregister",

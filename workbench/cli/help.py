@@ -24,7 +24,7 @@ _WITHOUT_MENU = {
     "Clinic": "work-up findings report-notes report navigator navigator-images",
     "Study": "add-files patient free-text pack unpack relink disk-use",
     "Repeat": "script recipe check-recipe run group",
-    "Program": "doctor plugin",
+    "Program": "doctor compile-kernels plugin",
 }
 _GROUPS = ("Start", *STEP_MENUS, "Study", "Repeat", "Program")
 _NAME_WIDTH = 24

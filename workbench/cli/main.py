@@ -12,7 +12,18 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli.commands import doctor, patient, plot, plugin, replay, run, steps, study, work_up
+from workbench.cli.commands import (
+    compile_kernels,
+    doctor,
+    patient,
+    plot,
+    plugin,
+    replay,
+    run,
+    steps,
+    study,
+    work_up,
+)
 from workbench.cli.commands import group as group_command
 from workbench.cli.commands import report as report_command
 from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples
@@ -91,6 +102,9 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     report_command.add_arguments(report)
     report.set_defaults(_run=partial(study.run_and_print, _working, report_command.run))
     doctor.add_arguments(command("doctor", "Check the installation and its numerics."))
+    ahead = command("compile-kernels", "Compile the numerics now, so that no analysis waits.")
+    compile_kernels.add_arguments(ahead)
+    ahead.set_defaults(_run=partial(study.run_and_print, _working, compile_kernels.run))
     run.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
     group = command("group", "Average a batch's results, and test them within and between people.")
     group_command.add_arguments(group)

@@ -6,7 +6,6 @@ On a thread it would share the interpreter and the one pool with that work, and 
 import os
 import pickle
 import subprocess
-import sys
 import threading
 import traceback
 from collections.abc import Mapping
@@ -17,25 +16,10 @@ from typing import Any, NoReturn
 
 from workbench.core.errors import WorkbenchError
 from workbench.core.feedback import checkpoint, collecting_warnings, progress, reporting_to, warn
+from workbench.core.running.processes import start_serving
 from workbench.study.steps.step import STEPS, Step
 
 _POLL, _NICENESS = 0.1, 10
-_WINDOWS_FLAGS = ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS")
-
-
-def _start() -> subprocess.Popen[bytes]:
-    program, environment = [sys.executable], dict(os.environ)
-    if not getattr(sys, "frozen", False):
-        program.append("-P")
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-    return subprocess.Popen(
-        [*program, "-c", f"from {__name__} import serve; serve()"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=environment,
-        creationflags=sum(getattr(subprocess, name, 0) for name in _WINDOWS_FLAGS),
-    )
 
 
 def _talk(process: subprocess.Popen[bytes], task: object, news: SimpleQueue[Any]) -> None:
@@ -55,7 +39,7 @@ def run_apart(step: Step[Any], arguments: Mapping[str, Any]) -> Any:
 
     Cancel ends the process at once.
     """
-    process, news = _start(), SimpleQueue[Any]()
+    process, news = start_serving(__name__), SimpleQueue[Any]()
     task = step.function.__module__, step.name, dict(arguments)
     talker = threading.Thread(target=_talk, args=(process, task, news), daemon=True)
     talker.start()

@@ -94,5 +94,10 @@ Categories=Science;MedicalSoftware;
 Keywords=MEG;magnetoencephalography;dipole;
 StartupWMClass=MEG Workbench
 END
+# Compiled code suits one kind of processor and is found by its source's path, so it is made here.
+# The log goes where the trap removes it: under sudo, root would own one in the user's home.
+echo "Compiling the numerics for this processor. That takes about a minute."
+MEG_WORKBENCH_HOME=$fresh "$program/meg-workbench" compile-kernels --shared ||
+    echo "warning: Each user's first analyses will compile them instead." >&2
 printf 'MEG Workbench is in your menu, and is the command %s\n' "$link"
 printf 'To remove it: "%s/install.sh" --uninstall\n' "$program"

@@ -25,5 +25,10 @@ Source: "{#Bundle}\*"; DestDir: "{app}"; Flags: recursesubdirs ignoreversion
 [Icons]
 Name: "{autoprograms}\MEG Workbench"; Filename: "{app}\MEG Workbench.exe"
 
+[UninstallDelete]
+; The compiled kernels.
+Type: filesandordirs; Name: "{app}\_internal"
+
 [Run]
+Filename: "{app}\meg-workbench.exe"; Parameters: "compile-kernels --shared"; StatusMsg: "Compiling the numerics for this processor..."; Flags: runhidden
 Filename: "{app}\MEG Workbench.exe"; Description: "Open MEG Workbench"; Flags: postinstall nowait skipifsilent

@@ -9,14 +9,16 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import FunctionCache, IndexDataCacheFile, UserProvidedCacheLocator
+from numba.core.runtime import rtsys
 
-from workbench.core.running.jit_cache import kernel_cache_folder
+from workbench.core.running.jit_cache import kernel_cache_folder, shared_kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,6 +38,28 @@ class SourceLocator(UserProvidedCacheLocator):
 
     def get_source_stamp(self) -> bytes:
         return hashlib.sha256(self._source.read_bytes()).digest()
+
+
+class _TwoCaches(FunctionCache):
+    """The user's cache, and behind it the installation's, which may be read-only."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if self._py_func.__module__.startswith("workbench."):
+            # Ours need only numba's runtime. The rest of its compiler takes 0.15 s to load.
+            rtsys.initialize(context)
+        else:
+            context.refresh()
+        key, parts = self._index_key(signature, context.codegen()), self._impl
+        shared = IndexDataCacheFile(
+            str(shared_kernel_folder() / Path(self.cache_path).name),
+            parts.filename_base,
+            parts.locator.get_source_stamp(),
+        )
+        for index in (self._cache_file, shared):
+            with suppress(OSError):
+                if (saved := index.load(key)) is not None:
+                    return parts.rebuild(context, saved)
+        return None
 
 
 def _prepare_cache() -> bool:
@@ -58,8 +82,10 @@ _CAN_CACHE = _prepare_cache()
 
 def kernel(function: F) -> F:
     """Compile a serial function that releases the interpreter lock, cached on disk."""
-    compiler = numba.njit(nogil=True, cache=_CAN_CACHE, fastmath=_REORDERING, error_model="numpy")
-    return cast(F, compiler(function))
+    compiled = numba.njit(nogil=True, fastmath=_REORDERING, error_model="numpy")(function)
+    if _CAN_CACHE:
+        compiled._cache = _TwoCaches(function)
+    return cast(F, compiled)
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -22,6 +22,7 @@ OWN_COMMANDS = {
     "navigator",
     "patient",
     "check-recipe",
+    "compile-kernels",
     "demo",
     "work-up",
     "disk-use",
