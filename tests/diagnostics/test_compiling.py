@@ -10,6 +10,8 @@ import pytest
 from tests import kernel_types
 from workbench import api
 from workbench.cli import main
+from workbench.core.errors import CancelledError
+from workbench.core.feedback import reporting_to
 from workbench.diagnostics import compiling, kernel_table
 
 MEND = "Run what calls it, then: python -m tests.kernel_types"
@@ -74,7 +76,7 @@ def test_a_folder_that_cannot_be_written_is_named(tmp_path, monkeypatch, capsys)
 @pytest.mark.slow
 def test_cancel_ends_the_processes(tmp_path, monkeypatch):
     def cancel(_fraction):
-        raise api.CancelledError("The work was cancelled.")
+        raise CancelledError("The work was cancelled.")
 
     started, start = [], compiling.start_serving
 
@@ -84,7 +86,7 @@ def test_cancel_ends_the_processes(tmp_path, monkeypatch):
 
     monkeypatch.setattr(compiling, "start_serving", noting)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    with pytest.raises(api.CancelledError), api.reporting_to(cancel):
+    with pytest.raises(CancelledError), reporting_to(cancel):
         api.compile_kernels()
     assert len(started) >= 2 and all(each.returncode for each in started)
 

@@ -23,7 +23,7 @@ from workbench.core.running.parallel import thread_count
 from workbench.core.running.processes import start_serving
 from workbench.diagnostics.kernel_table import kernel_uses, make_ready
 
-_POLL, _MOST_PROCESSES = 0.1, 8
+_POLL, _MOST_PROCESSES, _NICENESS = 0.1, 8, 10
 
 
 class CompiledKernels(NamedTuple):
@@ -105,13 +105,16 @@ def _check_writable(folder: Path, shared: bool) -> None:
 def _let_all_read(folder: Path) -> None:
     """Whatever the owner's umask. Others must not write there, since everyone runs that code."""
     for path in (folder.parent, folder, *folder.rglob("*")):
-        path.chmod(0o755 if path.is_dir() else 0o644)
+        with suppress(PermissionError):  # Another administrator's.
+            path.chmod(0o755 if path.is_dir() else 0o644)
 
 
 def serve() -> NoReturn:
     """Compile each module that is named on standard input, and answer with a count or a fault."""
     sink = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # A library that prints must not meet the pipe.
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     gc.disable()  # It would take a fifth of the time, and the process is short.
     for line in sys.stdin:
         answer: int | str

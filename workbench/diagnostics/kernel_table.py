@@ -79,6 +79,12 @@ def kernel_module(name: str) -> ModuleType:
     return import_module(name)
 
 
+def is_compiled(use: KernelUse) -> bool:
+    from workbench.core.running.jit import is_cached
+
+    return is_cached(getattr(kernel_module(use.module), use.name), signature(use.arguments))
+
+
 def make_ready(use: KernelUse) -> bool:
     """Load a kernel from the cache, or else compile it. Returns whether it had to be compiled."""
     kernel = getattr(kernel_module(use.module), use.name)

@@ -40,8 +40,37 @@ class SourceLocator(UserProvidedCacheLocator):
         return hashlib.sha256(self._source.read_bytes()).digest()
 
 
+class _CacheFiles(IndexDataCacheFile):
+    """One kernel's files, which several processes may write at once.
+
+    numba numbers them and writes the index first, so a reader could get another type's code.
+    """
+
+    def save(self, key: Any, code: Any) -> None:
+        digest = hashlib.sha256(repr([self._version, self._source_stamp, key]).encode())
+        name = self._data_name(int(digest.hexdigest()[:12], 16))
+        self._save_data(name, code)
+        self._save_index(self._load_index() | {key: name})
+
+
 class _TwoCaches(FunctionCache):
     """The user's cache, and behind it the installation's, which may be read-only."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        own, stamp = Path(self.cache_path), self._impl.locator.get_source_stamp()
+        self._cache_file, self._shared_file = (
+            _CacheFiles(str(folder), self._impl.filename_base, stamp)
+            for folder in (own, shared_kernel_folder() / own.name)
+        )
+
+    def saved(self, signature: Any, context: Any) -> Any:
+        key = self._index_key(signature, context.codegen())
+        for files in (self._cache_file, self._shared_file):
+            with suppress(OSError):
+                if (code := files.load(key)) is not None:
+                    return code
+        return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if self._py_func.__module__.startswith("workbench."):
@@ -49,17 +78,8 @@ class _TwoCaches(FunctionCache):
             rtsys.initialize(context)
         else:
             context.refresh()
-        key, parts = self._index_key(signature, context.codegen()), self._impl
-        shared = IndexDataCacheFile(
-            str(shared_kernel_folder() / Path(self.cache_path).name),
-            parts.filename_base,
-            parts.locator.get_source_stamp(),
-        )
-        for index in (self._cache_file, shared):
-            with suppress(OSError):
-                if (saved := index.load(key)) is not None:
-                    return parts.rebuild(context, saved)
-        return None
+        code = self.saved(signature, context)
+        return code and self._impl.rebuild(context, code)
 
 
 def _prepare_cache() -> bool:
@@ -86,6 +106,11 @@ def kernel(function: F) -> F:
     if _CAN_CACHE:
         compiled._cache = _TwoCaches(function)
     return cast(F, compiled)
+
+
+def is_cached(compiled: Any, signature: tuple[Any, ...]) -> bool:
+    """Return whether a kernel can be loaded for these types, without compiling."""
+    return _CAN_CACHE and compiled._cache.saved(signature, compiled.targetctx) is not None
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:

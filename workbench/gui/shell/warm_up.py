@@ -1,26 +1,36 @@
-"""Load and compile in the background what the first page and the first fit need."""
+"""Load in the background the kernels that the first page, average and fit need."""
 
-import numpy as np
-from PySide6.QtGui import QColor
+import logging
 
-from workbench.core.data import ArraySource, Coils, Points, Recording, Sensors
-from workbench.core.forward.spheres.sphere import Sphere
-from workbench.core.signal.averaging import trials as averaging
-from workbench.core.signal.averaging.rejection import Rejection
+from workbench.core.errors import WorkbenchError
+from workbench.diagnostics.compiling import compile_kernels
+from workbench.diagnostics.kernel_table import KernelUse, is_compiled, kernel_uses, make_ready
 from workbench.gui.views import opengl
-from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
+
+_FIRST_PAGE = ("gui.views.traces",)
+_SOON = (
+    *("io.fif", "core.filters", "core.signal"),
+    *("core.anatomy.mesh", "core.forward", "core.dipoles"),
+)
+
+logger = logging.getLogger(__name__)
+
+
+def _uses_in(packages: tuple[str, ...]) -> list[KernelUse]:
+    starts, uses = [f"workbench.{each}." for each in packages], kernel_uses()
+    return [use for start in starts for use in uses if use.module.startswith(start)]
 
 
 def warm_up() -> None:
-    envelope = Envelope(1, 0.0, 4.0, 2)
-    envelope.add(np.zeros((1, 4)), 0)
-    trace_image(envelope, TraceLayout(*np.ones((4, 1))), 2, QColor(), 1.0)
-    up = np.array([[0.0, 0.0, 1.0]])
-    coils = Coils.probes(Points(up, "head"), up)
-    field = Sphere(np.zeros(3)).field(coils)
-    field.lead(up / 2)
-    field.slope(up / 2, up)
-    recording = Recording(Sensors(("A",), ("mag",), coils), 1.0, 9, ArraySource(np.zeros((1, 9))))
-    condition = averaging.Condition("A", np.array([4]), (-1.0, 1.0))
-    averaging.average(recording, [condition], Rejection(automatic=["mag"]))
+    for use in _uses_in(_FIRST_PAGE):
+        make_ready(use)
     opengl.is_available()
+    soon = _uses_in(_SOON)
+    if not all(map(is_compiled, soon)):
+        # In other processes: here the compiler would take the interpreter from the window.
+        try:
+            compile_kernels()
+        except WorkbenchError:
+            logger.warning("The kernels are compiled when they are used", exc_info=True)
+    for use in filter(is_compiled, soon):
+        make_ready(use)
