@@ -21,7 +21,7 @@ _SHEET_WIDTH, _SHEET_HEIGHT = 640, 420
 _FULL_LINES = 0.9  # Wrapping leaves the ends of lines empty.
 
 
-class _Sheet(QTextEdit):
+class _InFull(QTextEdit):
     """Messages in full, over the window, until the next click elsewhere."""
 
     def __init__(self, anchor: QWidget, messages: Sequence[tuple[str, str]]) -> None:
@@ -133,7 +133,7 @@ class Banner(QFrame):
         self.line.setText(cut)
 
     def _show_all(self) -> None:
-        _Sheet(self, [(self._rank_of(each), each) for each in self.messages]).show()
+        _InFull(self, [(self._rank_of(each), each) for each in self.messages]).show()
 
 
 class Strip(QWidget):
@@ -176,7 +176,7 @@ class Strip(QWidget):
         self._row.insertWidget(0, banner, 3)
 
     def _show_heads(self) -> None:
-        _Sheet(self.head_button, [("note", each) for each in self._heads]).show()
+        _InFull(self.head_button, [("note", each) for each in self._heads]).show()
 
 
 class PageBanner(Banner):
