@@ -26,7 +26,7 @@ _WITHOUT_MENU = {
     "Start": "demo info plot read",
     "Study": "add-files patient free-text pack unpack relink disk-use",
     "Repeat": "script recipe check-recipe run group",
-    "Program": "doctor plugin",
+    "Program": "doctor compile-kernels plugin",
 }
 _GROUPS = ("Start", *STEP_MENUS, "Study", "Repeat", "Program")
 _NAME_WIDTH = 24

@@ -95,6 +95,8 @@ def _reviews(survey: Survey) -> Iterator[NextStep]:
 def _analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:
     """Whoever has gone beyond a step, or another way, is not sent back to it."""
     name, data, measured = run.opened.label, run.data, run.measured
+    if survey.unusable.intersection(run.opened.files):  # The work-up has said why.
+        return
     if not run.analyses:
         yield from _first_analysis(survey, run)
     elif all(each.holds(Averages) for each in run.analyses) and measured.can_be_modelled:
@@ -110,6 +112,9 @@ def _analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:
 
 def _first_analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:
     name, data, measured = run.opened.label, run.data, run.measured
+    if measured.is_averaged:
+        yield NextStep("average", "Take out the averages", f"{name} holds averages.", data)
+        return
     if measured.has_triggers and not (run.events or measured.has_trials):
         yield NextStep("events", "Find the events", f"{name} has trigger channels.", data)
         return

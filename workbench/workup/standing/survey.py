@@ -34,6 +34,7 @@ from workbench.study.graph import RETIMING, Item
 from workbench.study.patient.findings import PROPOSED, ListedFinding, findings_of
 from workbench.study.patient.register import Visit
 from workbench.study.study import Study
+from workbench.workup.left_out import left_out_runs
 
 FEWEST_TRIALS = 5
 """A run in which no code comes so often is at rest: its events only mark its parts."""
@@ -130,6 +131,7 @@ class Survey:
         self.stale = [each for each in self.items if each.number in self.graph.stale]
         self.visits = [v for v in self.patient.visits if any(e.number not in gone for e in v.runs)]
         self.finals: list[FinalReport] = final_reports(study)
+        self.unusable = {each.path for each in left_out_runs(study)}
         made: dict[int, list[Item]] = {}
         for item in (each for each in self.items if not each.adjusts):
             for run in self.graph.runs_of(item):
