@@ -15,7 +15,8 @@ from workbench.core.forward.conductor import CONDUCTIVITIES, LeadField, head_coi
 from workbench.core.forward.electrodes import head_electrodes
 from workbench.core.forward.heads.building import template_bem
 from workbench.core.forward.heads.layers import nested_layers, roughened
-from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
+from workbench.core.forward.spheres.blocks import MU0_OVER_4PI
+from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
 from workbench.io.anatomy.simulated_head import simulated_sensors, template_to_head
 from workbench.io.anatomy.template import template_shells
 

@@ -13,7 +13,9 @@ from workbench.core.data.geometry import unit
 from workbench.core.dipoles.models.search import MultiSearch, Sources, unmixing
 from workbench.core.dipoles.search.lattice import DipoleLattice
 from workbench.core.dipoles.search.patterns import SILENT, Patterns, silent_in
+from workbench.core.dipoles.search.positions import Located
 from workbench.core.feedback import checkpoint
+from workbench.core.forward.conductor import lead_and_gradient
 
 # The pair must explain these shares more: of the whole field, and of what one dipole leaves.
 _OF_THE_FIELD, _OF_THE_RESIDUAL = 0.1, 0.33
@@ -42,15 +44,15 @@ class Companions:
         products = (flat @ flat.T).reshape(len(self._basis), self._count, -1, self._count)
         return np.ascontiguousarray(products.transpose(0, 1, 3, 2))
 
-    def parted(self, white: Array, position: Array, moment: Array) -> tuple[Array, Array, Array]:
-        """Take samples `white` (n, m) and their single dipoles (n, 3). Return the same three with
-        each companion's field removed, and the stronger of its pair for the dipole."""
-        residual = white - (moment[:, None] @ self._pair.field.lead(position))[:, 0]
+    def parted(self, white: Array, found: Located) -> tuple[Array, Located]:
+        """Take samples `white` (n, m) and their single dipoles. Return both with each companion's
+        field removed, and the stronger of its pair for the dipole."""
+        residual = white - (found.moment[:, None] @ found.leads[:, 0])[:, 0]
         left, whole = np.vecdot(residual, residual), np.vecdot(white, white)
         needed = np.maximum(
             np.maximum(_OF_THE_FIELD * whole, _OF_THE_RESIDUAL * left), _CHANCE_CHI2
         )
-        white, position, moment = white.copy(), position.copy(), moment.copy()
+        white, position, moment, leads = (each.copy() for each in (white, *found))
         if len(rows := np.flatnonzero(needed < left)):
             # Beside a dipole that has settled between them, a source shows only in part.
             rows = rows[self._lattice.scan(residual[rows]).max(axis=0) > needed[rows] / 3]
@@ -72,7 +74,8 @@ class Companions:
                     pair.positions[own],
                     strengths[own] * pair.directions[own],
                 )
-        return white, position, moment
+                leads[row] = lead_and_gradient(self._pair.field, position[[row]])[0]
+        return white, Located(position, moment, leads)
 
     def _best_pair(self, sample: Array) -> Sources:
         amounts = self._basis @ (sample / np.linalg.norm(sample)).astype(np.float32)

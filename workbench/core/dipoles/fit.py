@@ -1,7 +1,10 @@
 """The single equivalent current dipole."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
+from itertools import pairwise, starmap
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,21 +15,31 @@ from workbench.core.data.modalities import good_among, modality_of
 from workbench.core.dipoles.companions import Companions
 from workbench.core.dipoles.models.search import MultiSearch
 from workbench.core.dipoles.search.patterns import Patterns, silent_in
-from workbench.core.dipoles.search.positions import DipoleSearch
+from workbench.core.dipoles.search.positions import DipoleSearch, Located
 from workbench.core.dipoles.search.rough_scan import rough_scan
+from workbench.core.dipoles.search.tangent import Tangent
 from workbench.core.dipoles.statistics import fit_statistics
 from workbench.core.dipoles.uncertainty.electric import DistortedField, WithEeg
 from workbench.core.dipoles.uncertainty.errors import PositionErrors, SensorKind
 from workbench.core.errors import InputError
-from workbench.core.feedback import tracked
-from workbench.core.forward.conductor import CoilField, Conductor, LeadField, search_region
+from workbench.core.feedback import checkpoint, progress
+from workbench.core.forward.conductor import (
+    CoilField,
+    Conductor,
+    LeadField,
+    lead_and_gradient,
+    search_region,
+)
 from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.skull_shapes import Reshaped
 from workbench.core.noise.subspaces import as_measured
 from workbench.core.noise.whitening import Whitener, fixed_noise, whitener
+from workbench.core.running.parallel import in_order, serial_blas, thread_count
 
-_SAMPLES_AT_ONCE = 256
+R = TypeVar("R")
+
+_SAMPLES_AT_ONCE, _FEWEST_A_THREAD = 64, 8
 _PARAMETERS, _FOR_A_PAIR = 6, 40
 _MOST_OF_ALL = 0.75
 
@@ -42,6 +55,9 @@ class _Oriented:
 
     def slope(self, sources: Array, moments: Array) -> Array:
         return self._field.slope(sources, moments @ self.along)
+
+    def lead_and_gradient(self, sources: Array) -> Array:
+        return self.along @ lead_and_gradient(self._field, sources)
 
 
 class DipoleFitter:
@@ -235,11 +251,19 @@ class DipoleFitter:
 
     def locate(self, white: Array, exact: bool = True) -> tuple[Array, Array]:
         """Positions (n, 3) and moments (n, 3) of least squares for whitened samples (n, m)."""
+        found = _by_blocks(lambda block: self._located(white[block], exact)[:2], len(white))
+        position, moment = map(np.concatenate, zip(*found, strict=True))
+        return position, moment
+
+    def _located(self, white: Array, exact: bool) -> Located:
         if self.position is None:
             return self._search.best(white, exact)
-        patterns = Patterns.of(self._allowed.lead(self.position[None]), silent_in(self._allowed))
+        leads = lead_and_gradient(self._allowed, self.position[None])
+        patterns = Patterns.of(leads[:, 0], silent_in(self._allowed))
         moments = white @ patterns.basis[0].T @ patterns.moments[0]
-        return np.tile(self.position, (len(white), 1)), moments
+        return Located(
+            np.tile(self.position, (len(white), 1)), moments, leads.repeat(len(white), 0)
+        )
 
     def whiten(self, data: Array, times: Array) -> Array:
         """Whiten `data` (all channels, n) into (n, m), refusing samples that cannot be fitted."""
@@ -262,19 +286,24 @@ class DipoleFitter:
         if silent.all():
             raise InputError("The field is zero on the selected channels at that time.")
         white, times, data = white[~silent], times[~silent], data.T[~silent]
-        blocks = [slice(at, at + _SAMPLES_AT_ONCE) for at in range(0, len(white), _SAMPLES_AT_ONCE)]
-        parts = [self._columns(white[block], data[block]) for block in tracked(blocks)]
+        self._set_up()
+        parts = _by_blocks(lambda block: self._columns(white[block], data[block]), len(white), True)
         return Dipoles.of(
             times,
             origin=np.tile(self.conductor.origin, (len(times), 1)),
-            noise=np.full(len(times), self._gradiometer_noise()),
+            noise=np.full(len(times), self._gradiometer_noise),
             channels=self.sensors.names_of(self.rows),
             head_model=self.head.title,
             noise_model=self.noise_title,
             **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         )
 
-    @property
+    def _set_up(self) -> None:
+        """Make what all samples share before threads ask for it, and where warnings are heard."""
+        _ = self.errors, self._fixed_weights, self._meg and self._everywhere
+        _ = self._eeg and self._electrodes, self.position is None and self._search.lattice.basis
+
+    @cached_property
     def _sees_all(self) -> bool:
         """Channels that were chosen around one pattern cannot place a second source."""
         kinds = {self.sensors.kinds[row] for row in self.rows}
@@ -287,12 +316,15 @@ class DipoleFitter:
 
     def _columns(self, white: Array, data: Array) -> dict[str, Array]:
         moves = self.position is None
-        own, (position, moment) = white, self.locate(white, exact=not self._is_wary)
+        own, found = white, self._located(white, exact=not self._is_wary)
         if self._is_wary and moves and self._allowed is self.field and self._sees_all:
-            own, position, moment = self._companions.parted(white, position, moment)
+            own, found = self._companions.parted(white, found)
         position, moment, amounts, errors, _ = self.errors.settled(
-            own, position, moment, moves, self._is_wary
+            own, found.position, found.moment, moves, self._is_wary, found.leads
         )
+        has_moved = not np.array_equal(position, found.position)
+        leads = lead_and_gradient(self._allowed, position) if has_moved else found.leads
+        tangent = Tangent.of(leads, silent_in(self._allowed), moment)
         origin, rank = self.conductor.origin, self.whitener.rank
         patterns = self.patterns(position, moment, amounts)
         modelled = patterns * np.linalg.norm(moment, axis=1, keepdims=True)
@@ -302,9 +334,7 @@ class DipoleFitter:
             added = self.whitener(modelled[:, self.rows]) - rigid
         elif amounts is not None:
             added = self.errors.added(position, moment, amounts)
-        return fit_statistics(
-            self._allowed, rank, origin, white, position, moment, moves, added
-        ) | {
+        return fit_statistics(tangent, rank, origin, white, position, moves, added) | {
             "position": position,
             "moment": moment,
             "patterns": patterns,
@@ -312,9 +342,23 @@ class DipoleFitter:
             **self.agreement(data, modelled),
         }
 
+    @cached_property
     def _gradiometer_noise(self) -> float:
         planar = np.isin(self.rows, self.sensors.of_kind("grad"))
         return float(self.whitener.deviations[planar].mean()) if planar.any() else np.nan
+
+
+def _by_blocks(work: Callable[[slice], R], count: int, reports: bool = False) -> list[R]:
+    """Call `work` on blocks of `count` samples, in threads if there are enough of them."""
+    number = max(-(-count // _SAMPLES_AT_ONCE), min(thread_count(), count // _FEWEST_A_THREAD))
+    if number <= 1:
+        return [work(slice(None))]
+    blocks, parts = pairwise(count * k // number for k in range(number + 1)), []
+    with serial_blas():
+        for part in in_order(work, starmap(slice, blocks)):
+            parts.append(part)
+            progress(len(parts) / number) if reports else checkpoint()
+    return parts
 
 
 def _joined(meg: CoilField | None, eeg: CoilField | None) -> CoilField:

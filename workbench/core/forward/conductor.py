@@ -28,6 +28,24 @@ class CoilField(Protocol):
         """Return the derivative (n, 3, coils) by x, y and z of the field of `moments` (n, 3)."""
 
 
+def lead_and_gradient(field: CoilField, sources: Array) -> Array:
+    """Return (n, 4, 3, coils) the `lead` at `sources` (n, 3) and its derivatives by x, y and z.
+
+    A field that finds them at less cost together has a method of this name.
+    """
+    if together := getattr(field, "lead_and_gradient", None):
+        return together(sources)
+    lead = field.lead(sources)
+    slopes = field.slope(np.repeat(sources, 3, axis=0), np.tile(np.eye(3), (len(sources), 1)))
+    gradient = slopes.reshape(len(sources), 3, 3, lead.shape[2]).swapaxes(1, 2)
+    return np.concatenate([lead[:, None], gradient], axis=1)
+
+
+def slope_of(leads: Array, moments: Array) -> Array:
+    """Return a `CoilField`'s `slope` for `moments` (n, 3) from its `lead_and_gradient`."""
+    return (np.asarray(moments)[:, None, None] @ leads[:, 1:])[:, :, 0]
+
+
 class SearchRegion(Protocol):
     """The space in which sources may lie."""
 
@@ -185,14 +203,18 @@ class LeadField:
         """Return the derivative (n, 3, outputs) by x, y and z of the field of `moments` (n, 3)."""
         return self._mixed([part.slope(sources, moments) for part in self._parts])
 
+    def lead_and_gradient(self, sources: Array) -> Array:
+        """Return (n, 4, 3, outputs) the `lead` and its derivatives by x, y and z."""
+        return self._mixed([lead_and_gradient(part, sources) for part in self._parts])
+
     def _mixed(self, parts: list[Array]) -> Array:
-        fields = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        fields = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
         mixed = fields.reshape(-1, fields.shape[-1])
         if self._order is not None:
             mixed = mixed.take(self._order, axis=1)
         if self._operator:
             mixed = self._operator(mixed)
-        return mixed.reshape(len(fields), 3, mixed.shape[1])
+        return mixed.reshape(*fields.shape[:-1], mixed.shape[1])
 
 
 class _Compensated:
@@ -211,16 +233,28 @@ class _Compensated:
     def slope(self, sources: Array, moments: Array) -> Array:
         return self._mixed(self._field.slope(sources, moments))
 
+    def lead_and_gradient(self, sources: Array) -> Array:
+        return self._mixed(lead_and_gradient(self._field, sources))
+
     def _mixed(self, fields: Array) -> Array:
         if self._weights is None:
             return fields
         channels, references = np.hsplit(fields.reshape(-1, fields.shape[-1]), [len(self._weights)])
-        return (channels - references @ self._weights.T).reshape(len(fields), 3, len(self._weights))
+        mixed = channels - references @ self._weights.T
+        return mixed.reshape(*fields.shape[:-1], len(self._weights))
 
 
 def lattice(region: SearchRegion, centre: Array, spacing: float, margin: float = 0.0) -> Array:
     """Return the nodes (n, 3) of a cubic lattice through `centre` and `margin` inside `region`."""
+    return lattice_and_depths(region, centre, spacing, margin)[0]
+
+
+def lattice_and_depths(
+    region: SearchRegion, centre: Array, spacing: float, margin: float
+) -> tuple[Array, Array]:
+    """Return the `lattice`, and how deep (n,) inside the `region` its nodes lie."""
     low, high = (region.bounds - centre) / spacing
     axes = [np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True)]
     nodes = centre + spacing * np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    return nodes[region.clearance(nodes)[0] >= margin]
+    depths = region.clearance(nodes)[0]
+    return nodes[depths >= margin], depths[depths >= margin]

@@ -13,6 +13,7 @@ from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.model import most_dipoles
 from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, likeness, unmixing
 from workbench.core.feedback import checkpoint, stage
+from workbench.core.forward.conductor import lead_and_gradient
 
 _BIN, _MOST_BINS = 0.02, 40
 MOST_SOURCES, _FLIPS, _CONFIRMING = 8, 40, 2.0
@@ -40,6 +41,9 @@ class WeightedField:
 
     def slope(self, sources: Array, moments: Array) -> Array:
         return np.tensordot(self.fitter.field.slope(sources, moments), self.weights, 1)
+
+    def lead_and_gradient(self, sources: Array) -> Array:
+        return np.tensordot(lead_and_gradient(self.fitter.field, sources), self.weights, 1)
 
     def skull_changes(self, position: Array, moment: Array) -> Array:
         """What each shape by which the true skull may differ adds to a field, (shapes, m)."""

@@ -10,10 +10,12 @@ from workbench.core.data import Array, DipoleModel, Dipoles
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, likeness, unmixing
-from workbench.core.dipoles.search.patterns import Patterns, silent_in
+from workbench.core.dipoles.search.patterns import silent_in
+from workbench.core.dipoles.search.tangent import Tangent
 from workbench.core.dipoles.statistics import confidence, parameter_covariance
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
+from workbench.core.forward.conductor import lead_and_gradient
 
 MOST_DIPOLES = 20
 
@@ -109,18 +111,17 @@ def statistics_among(
 ) -> dict[str, Any]:
     """The statistics of dipole `row` from one sample (all channels,), with every dipole free."""
     white = fitter.whitener(data[None, fitter.rows])[0]
-    lead = fitter.field.lead(sources.positions)
-    fields = np.einsum("ki,kim->km", sources.directions, lead)
-    patterns = Patterns.of(lead, silent_in(fitter.field))
+    leads = lead_and_gradient(fitter.field, sources.positions)
+    fields = np.einsum("ki,kim->km", sources.directions, leads[:, 0])
     strengths = white @ unmixing(fields)
-    moments, axes = sources.directions * strengths[:, None], unit(patterns.moments)
-    slopes = patterns.slope(fitter.field, sources.positions, lead, moments)
-    jacobian = np.concatenate([slopes, axes @ lead], axis=1).reshape(1, -1, len(white))
+    moments = sources.directions * strengths[:, None]
+    tangent = Tangent.of(leads, silent_in(fitter.field), moments)
+    axes, jacobian = tangent.axes, tangent.slopes().reshape(1, -1, len(white))
     own = slice(6 * row, 6 * row + 6)
     radial = sources.positions[[row]] - fitter.conductor.origin
     to_xfit = np.zeros((5, 6))
     to_xfit[:3, :3], to_xfit[3:, 3:] = np.eye(3), tangents(radial)[0] @ axes[row].T
-    covariance = to_xfit @ parameter_covariance(jacobian)[0, own, own] @ to_xfit.T
+    covariance = to_xfit @ parameter_covariance(jacobian @ jacobian.mT)[0, own, own] @ to_xfit.T
     limits, volume = confidence(covariance[None], radial, moments[[row]])
     chi2 = ((white - strengths @ fields) ** 2).sum()
     free = float(fitter.whitener.rank - axes.any(axis=2).sum())

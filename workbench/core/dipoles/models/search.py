@@ -14,8 +14,9 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.search.lattice import DipoleLattice, amounts_in
-from workbench.core.dipoles.search.patterns import Patterns, silent_in
-from workbench.core.forward.conductor import CoilField, SearchRegion
+from workbench.core.dipoles.search.patterns import silent_in
+from workbench.core.dipoles.search.tangent import Tangent
+from workbench.core.forward.conductor import CoilField, SearchRegion, lead_and_gradient
 
 _SPACING = 0.012
 _MOST_STEPS = 80
@@ -197,9 +198,8 @@ class MultiSearch:
         return best
 
     def _evaluate(self, data: Array, sources: Sources, held: int, penalty: float) -> _ModelTrial:
-        lead = self.field.lead(sources.positions)
-        patterns = Patterns.of(lead, silent_in(self.field))
-        axes = unit(patterns.moments)
+        leads, silent = lead_and_gradient(self.field, sources.positions), silent_in(self.field)
+        lead, axes = leads[:, 0], Tangent.of(leads, silent).axes
         heard = axes.mT @ axes
         directions = unit(np.einsum("kij,kj->ki", heard, sources.directions))
         directions[:held] = sources.directions[:held]
@@ -209,7 +209,7 @@ class MultiSearch:
         strengths = data @ inverse
         residual = data - strengths @ shapes
         turns = (heard - directions[:, :, None] * directions[:, None]) @ lead
-        slopes = patterns.slope(self.field, sources.positions, lead, directions)
+        slopes = Tangent.of(leads, silent, directions).slopes()[:, :3]
         changes = np.concatenate([slopes, turns], axis=1) / sizes
         changes -= (changes @ shapes[:, :, None]) * shapes[:, None]
         changes = changes.reshape(-1, lead.shape[2])

@@ -8,7 +8,7 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.dipoles.search.patterns import principal, silent_in
 from workbench.core.errors import InputError
-from workbench.core.forward.conductor import CoilField, SearchRegion, lattice
+from workbench.core.forward.conductor import CoilField, SearchRegion, lattice_and_depths
 
 
 def amounts_in(basis: Array, data: Array) -> Array:
@@ -26,6 +26,7 @@ def explained_by(basis: Array, data: Array) -> Array:
 class DipoleLattice:
     """The nodes, `spacing` (m) apart, at which dipoles of a whitened `field` are tried.
 
+    They lie at `depths` (nodes,) inside the region.
     `rough` is a cheaper way to the `basis`, less its silent direction. It has no `moments`.
     """
 
@@ -39,7 +40,7 @@ class DipoleLattice:
     ) -> None:
         self._field, self._spacing, self._rough = field, spacing, rough
         # Half a step off the origin, where a sphere has no field.
-        self.nodes = lattice(region, origin + spacing / 2, spacing, margin=0.002)
+        self.nodes, self.depths = lattice_and_depths(region, origin + spacing / 2, spacing, 0.002)
         if not len(self.nodes):
             raise InputError("The head model leaves no room for a source. Check its surfaces.")
 
@@ -67,10 +68,10 @@ class DipoleLattice:
 
     def is_peak(self, values: Array) -> Array:
         """Return which of the `values` (nodes, ...) none of the six nodes beside them exceeds."""
-        return np.asarray(values >= values[self._neighbours].max(axis=0))
+        return np.asarray(values >= values[self.neighbours].max(axis=0))
 
     @cached_property
-    def _neighbours(self) -> Array:
+    def neighbours(self) -> Array:
         """For each node, the six next to it (6, nodes), or itself where there is none."""
         cells = np.rint((self.nodes - self.nodes.min(axis=0)) / self._spacing).astype(int) + 1
         numbers = np.full(cells.max(axis=0) + 2, -1)

@@ -35,28 +35,6 @@ class Patterns:
         moments, powers, directions = principal(lead, silent)
         return cls(moments @ lead, moments, powers, directions)
 
-    def slope(self, field: CoilField, positions: Array, lead: Array, moments: Array) -> Array:
-        """The derivative (n, 3, m) by position of the field of `moments` that avoid the silent
-        direction.
-
-        That direction turns as the dipole moves, and the moment has to turn with it. In a sphere
-        this changes no field; in other conductors the direction is weak but not quite silent.
-        """
-        slope, powers = field.slope(positions, moments), self.powers
-        faint = (powers[:, 0] > 1e-12 * powers[:, 2]) & ~self.moments[:, 0].any(axis=1)
-        if not faint.any():
-            return slope
-        # The first-order change of an eigenvector of lead @ lead.T.
-        weak, strong = self.directions[faint, :, 0], self.directions[faint, :, 1:]
-        gaps = np.maximum(powers[faint, 1:] - powers[faint, :1], 1e-6 * powers[faint, 2:])
-        lever = np.einsum("nik,nk->ni", strong, (moments[faint, None] @ strong)[:, 0] / gaps)
-        pair = np.stack([weak, lever], axis=1)
-        fields = pair @ lead[faint]
-        slopes = field.slope(np.repeat(positions[faint], 2, axis=0), pair.reshape(-1, 3))
-        turn = np.vecdot(slopes.reshape(len(pair), 2, 3, -1), fields[:, ::-1, None]).sum(axis=1)
-        slope[faint] += turn[:, :, None] * fields[:, :1]
-        return slope
-
 
 def principal(lead: Array, silent: float = SILENT) -> tuple[Array, Array, Array]:
     """Return the `moments`, `powers` and `directions` of `Patterns`."""

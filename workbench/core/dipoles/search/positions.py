@@ -7,13 +7,15 @@ damped Newton steps refine all of them together.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.dipoles.search.lattice import DipoleLattice
-from workbench.core.dipoles.search.patterns import SILENT, Patterns, gram, principal, silent_in
-from workbench.core.forward.conductor import CoilField, SearchRegion
+from workbench.core.dipoles.search.patterns import SILENT, gram, silent_in
+from workbench.core.dipoles.search.tangent import Tangent
+from workbench.core.forward.conductor import CoilField, SearchRegion, lead_and_gradient
 
 _SPACING = 0.016
 _STARTS = 4
@@ -31,16 +33,12 @@ _MOST_STEPS = 60
 _EDGE = 0.01
 
 
-@dataclass
-class _Trial:
-    """The best moments at `position` (n, 3), and how chi2 changes around there."""
+class Located(NamedTuple):
+    """Dipoles' `position` and `moment` (n, 3), and the field's `lead_and_gradient` there."""
 
     position: Array
     moment: Array
-    chi2: Array
-    descent: Array
-    curvature: Array
-    on_edge: Array
+    leads: Array
 
 
 @dataclass(frozen=True)
@@ -55,13 +53,13 @@ class _ThreeDirections:
         return self.outer.bounds
 
     def clearance(self, points: Array) -> tuple[Array, Array]:
-        lead = self.field.lead(points)
-        powers, directions = np.linalg.eigh(gram(lead))
+        leads = lead_and_gradient(self.field, points)
+        powers, directions = np.linalg.eigh(gram(leads[:, 0]))
         powers = np.maximum(powers[:, ::2], 1e-12 * powers[:, 2:])
         pair = directions.transpose(0, 2, 1)[:, ::2]  # The weakest and the strongest.
-        slopes = self.field.slope(np.repeat(points, 2, axis=0), pair.reshape(-1, 3))
+        fields = pair[:, None] @ leads
         # The gradients of the logarithms of their singular values.
-        growth = np.vecdot(slopes.reshape(len(points), 2, 3, -1), (pair @ lead)[:, :, None])
+        growth = np.vecdot(fields[:, 1:], fields[:, :1]).mT
         inward = growth[:, 0] / powers[:, :1] - growth[:, 1] / powers[:, 1:]
         steepness = np.linalg.norm(inward, axis=1) + 1e-300
         excess = 0.5 * np.log(powers[:, 0] / powers[:, 1]) - np.log(SILENT * (1 + _EDGE / 10))
@@ -89,129 +87,122 @@ class DipoleSearch:
         self._field, self._region, self._silent = field, region, silent_in(field)
         self.lattice = DipoleLattice(field, region, origin, _SPACING, rough)
 
-    def best(self, data: Array, exact: bool = True) -> tuple[Array, Array]:
-        """Positions (n, 3) and moments (n, 3) for whitened `data` (n, m).
+    def best(self, data: Array, exact: bool = True) -> Located:
+        """Return the dipoles for whitened `data` (n, m).
 
         Unless `exact`, they are only well within their errors of the best, to start another fit.
         """
-        samples, starts = self._starts(data)
-        found = self._refine(starts, samples, data[samples], self._region, exact)
-        if exact and found.on_edge.any():
-            self._slide(found, data[samples])
-        winners = _leaders(samples, found.chi2 * self._handicaps(found))
-        return found.position[winners], found.moment[winners]
+        samples, nodes = self._starts(data)
+        data, starts, rooms = data[samples], self.lattice.nodes[nodes], self.lattice.depths[nodes]
+        position, leads = self._refine(starts, samples, data, self._region, rooms, exact)
+        found = Tangent.of(leads, self._silent, data=data)
+        has_third = found.axes[:, 0].any(axis=1)
+        edge = (self._silent * (1 + _EDGE)) ** 2 * found.powers[:, 2]
+        if exact and len(stuck := np.flatnonzero(has_third & (found.powers[:, 0] < edge))):
+            self._slide(position, leads, stuck, data[stuck])
+            found = Tangent.of(leads, self._silent, data=data)
+        if samples[-1] == len(samples) - 1:
+            return Located(position, found.moment, leads)
+        winners = _leaders(samples, found.products[:, 6, 6] * self._handicaps(found))
+        return Located(position[winners], found.moment[winners], leads[winners])
 
-    def _handicaps(self, found: _Trial) -> Array:
+    def _handicaps(self, found: Tangent) -> Array:
         """2 for a minimum that needs both the third direction and a huge moment, otherwise 1.
 
         In the middle of a real skull all three directions are equally faint, and a huge dipole
         there mimics several superficial ones. It must halve the residual to be believed.
         """
-        handicaps = np.ones(len(found.chi2))
-        huge = np.flatnonzero(np.linalg.norm(found.moment, axis=1) > _HUGE_MOMENT)
-        if len(huge) and self._silent == SILENT:
-            handicaps[huge] += principal(self._field.lead(found.position[huge]))[0][:, 0].any(
-                axis=1
-            )
-        return handicaps
+        is_huge = np.linalg.norm(found.moment, axis=1) > _HUGE_MOMENT
+        return 1.0 + (is_huge & found.axes[:, 0].any(axis=1) & (self._silent == SILENT))
 
-    def _slide(self, found: _Trial, data: Array) -> None:
+    def _slide(self, position: Array, leads: Array, stuck: Array, data: Array) -> None:
         """Move the fits that stopped where the third direction falls silent along that edge.
 
         Outside a sphere chi2 jumps up there, so every free step across it fails.
         """
-        stuck = np.flatnonzero(found.on_edge)
         region = _ThreeDirections(self._region, self._field)
-        slid = self._refine(found.position[stuck], np.arange(len(stuck)), data[stuck], region)
-        inside = self._region.clearance(slid.position)[0] > -1e-4
-        for name, values in vars(slid).items():
-            getattr(found, name)[stuck[inside]] = values[inside]
+        slid, there = self._refine(position[stuck], np.arange(len(stuck)), data, region, None)
+        inside = self._region.clearance(slid)[0] > -1e-4
+        position[stuck[inside]], leads[stuck[inside]] = slid[inside], there[inside]
 
     def _starts(self, data: Array) -> tuple[Array, Array]:
-        """The promising local maxima of the explained power: their samples and positions."""
+        """The promising local maxima of the explained power: their samples and nodes."""
         explained = self.lattice.scan(data)
-        peaks = np.where(self.lattice.is_peak(explained), explained, -1.0).T
-        nodes = np.argpartition(-peaks, min(_STARTS, len(explained) - 1), axis=1)[:, :_STARTS]
-        heights = np.take_along_axis(peaks, nodes, axis=1)
-        samples, ranks = np.nonzero(heights >= _PROMISING * heights.max(axis=1, keepdims=True))
-        return samples, self.lattice.nodes[nodes[samples, ranks]]
-
-    def _evaluate(self, positions: Array, data: Array) -> _Trial:
-        lead = self._field.lead(positions)
-        patterns = Patterns.of(lead, self._silent)
-        across = patterns.basis.transpose(0, 2, 1)
-        amounts = data[:, None] @ across
-        residual = data - (amounts @ patterns.basis)[:, 0]
-        moments = (amounts @ patterns.moments)[:, 0]
-        slope = patterns.slope(self._field, positions, lead, moments)
-        absorbed = slope @ across  # What a change of the moment would undo.
-        curvature = gram(slope) - gram(absorbed)
-        descent = (slope @ residual[:, :, None])[:, :, 0]
-        weakest, strongest = patterns.powers[:, 0], patterns.powers[:, 2]
-        on_edge = patterns.moments[:, 0].any(axis=1)
-        on_edge &= weakest < (self._silent * (1 + _EDGE)) ** 2 * strongest
-        return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature, on_edge)
+        samples, nodes = np.nonzero((explained >= _PROMISING * explained.max(axis=0)).T)
+        heights = explained[nodes, samples]
+        is_peak = heights >= explained[self.lattice.neighbours[:, nodes], samples].max(axis=0)
+        order = np.lexsort((-heights[is_peak], samples[is_peak]))
+        samples, nodes = samples[is_peak][order], nodes[is_peak][order]
+        kept = np.arange(len(samples)) - samples.searchsorted(samples) < _STARTS
+        return samples[kept], nodes[kept]
 
     def _refine(
-        self, starts: Array, samples: Array, data: Array, region: SearchRegion, exact: bool = True
-    ) -> _Trial:
-        best = self._evaluate(starts, data)
-        reach = np.full(len(data), _LONGEST_STEP)
-        active = np.arange(len(data))
+        self,
+        position: Array,
+        samples: Array,
+        data: Array,
+        region: SearchRegion,
+        rooms: Array | None,
+        exact: bool = True,
+    ) -> tuple[Array, Array]:
+        """Move each trial's `position` to its minimum. Return that, and the leads there.
+
+        No boundary lies within their `rooms`, if the region's depths are true distances.
+        """
+        from workbench.core.dipoles.search.kernels import advance
+
+        count, has_rivals = len(data), samples[-1] < len(samples) - 1
+        step, system, work = np.zeros((count, 3)), np.zeros((count, 3, 4)), np.empty((3, 4))
+        chi2, reach, active = np.full(count, np.inf), np.zeros(count), np.arange(count)
+        best = leads = lead_and_gradient(self._field, position)
         for _ in range(_MOST_STEPS):
-            here = best.position[active]
-            step = _step(region, here, best.descent[active], best.curvature[active], reach[active])
-            length = np.linalg.norm(step, axis=1)
-            leaders = _leaders(samples, best.chi2)[samples[active]]
-            apart = np.linalg.norm(here + step - best.position[leaders], axis=1) > _SAME_MINIMUM
-            moving = (length > _TOLERANCE) & (apart | (leaders == active))
+            products = Tangent.of(leads, self._silent, data=data[active]).products
+            better = np.empty(len(active), bool)
+            advance(
+                active, products, _LONGEST_STEP, position, step, chi2, reach, system, better, work
+            )
+            if leads is not best:
+                best[active[better]] = leads if better.all() else leads[better]
+            length = np.sqrt(np.vecdot(step, step)[active])
+            if len(near := active if rooms is None else active[length >= rooms[active]]):
+                step[near], depths = _step(region, position[near], system[near], reach[near])
+                length = np.sqrt(np.vecdot(step, step)[active])
+                if rooms is not None:
+                    rooms[near] = depths
+            if rooms is not None:
+                rooms[active] -= length
+            moving, ends = length > _TOLERANCE, (position + step)[active]
+            if has_rivals:
+                leaders = _leaders(samples, chi2)[samples[active]]
+                apart = ends - position[leaders]
+                moving &= (np.vecdot(apart, apart) > _SAME_MINIMUM**2) | (leaders == active)
             if not exact:
-                moving &= np.vecdot(step, best.descent[active]) > _LEAST_GAIN * best.chi2[active]
-            active, here, step, length = active[moving], here[moving], step[moving], length[moving]
-            if not len(active):
+                moving &= (np.vecdot(step, system[:, :, 3]) > _LEAST_GAIN * chi2)[active]
+            if not len(active := active[moving]):
                 break
-            trial = self._evaluate(here + step, data[active])
-            trial.curvature = _secant(trial.curvature, step, best.descent[active] - trial.descent)
-            better = trial.chi2 <= best.chi2[active]
-            for name, values in vars(trial).items():
-                getattr(best, name)[active[better]] = values[better]
-            reach[active] = np.where(better, np.minimum(4 * length, _LONGEST_STEP), length / 4)
-        return best
+            leads = lead_and_gradient(self._field, ends[moving])
+        return position, best
 
 
 def _step(
-    region: SearchRegion, positions: Array, descent: Array, curvature: Array, reach: Array
-) -> Array:
-    """A Newton step of at most `reach` that stays in the region, sliding along its boundary."""
+    region: SearchRegion, positions: Array, system: Array, reach: Array
+) -> tuple[Array, Array]:
+    """A Newton step of at most `reach` that stays in the region, sliding along its boundary, and
+    how deep inside it begins. `system` (n, 3, 4) has the curvature and the descent."""
+    curvature, descent = system[:, :, :3], system[:, :, 3]
     size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300
     curvature = curvature + 1e-9 * size * np.eye(3)
-    clearance, normals = region.clearance(positions)
+    depths, normals = region.clearance(positions)
     solved = np.linalg.solve(curvature, np.stack([descent, normals], axis=2))
     step, yielding = solved[..., 0], solved[..., 1]
-    excess = np.maximum((step * normals).sum(axis=1) - clearance, 0.0)
-    step -= yielding * (excess / ((yielding * normals).sum(axis=1) + 1e-300))[:, None]
-    step *= (reach / np.maximum(np.linalg.norm(step, axis=1), reach))[:, None]
+    excess = np.maximum(np.vecdot(step, normals) - depths, 0.0)
+    step -= yielding * (excess / (np.vecdot(yielding, normals) + 1e-300))[:, None]
+    step *= (reach / np.maximum(np.sqrt(np.vecdot(step, step)), reach))[:, None]
     clearance, normals = region.clearance(positions + step)
-    return step + normals * np.minimum(clearance, 0.0)[:, None]
+    return step + normals * np.minimum(clearance, 0.0)[:, None], depths
 
 
 def _leaders(samples: Array, chi2: Array) -> Array:
-    """For each sample, which of its trials has the least `chi2`."""
+    """For each of the sorted `samples`, which of its trials has the least `chi2`."""
     order = np.lexsort((chi2, samples))
-    return order[np.unique(samples[order], return_index=True)[1]]
-
-
-def _secant(curvature: Array, step: Array, change: Array) -> Array:
-    """Correct Gauss-Newton curvatures (n, 3, 3) by the gradient's `change` over the last step.
-
-    Without this BFGS update, noisy samples converge only linearly.
-    """
-    expected = (curvature @ step[:, :, None])[:, :, 0]
-    old, new = (expected * step).sum(axis=1), (change * step).sum(axis=1)
-    usable = (new > 0.05 * old) & (old > 0) & (np.linalg.norm(step, axis=1) < 0.004)
-
-    def outer(vectors: Array, norms: Array) -> Array:
-        weights = usable / np.where(usable, norms, 1.0)
-        return vectors[:, :, None] * vectors[:, None, :] * weights[:, None, None]
-
-    return curvature - outer(expected, old) + outer(change, new)
+    return order[samples.searchsorted(np.arange(samples[-1] + 1))]

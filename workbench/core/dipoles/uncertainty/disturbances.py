@@ -11,15 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.core.data import Array
-from workbench.core.data.geometry import unit
-from workbench.core.dipoles.search.patterns import Patterns, silent_in
-from workbench.core.forward.conductor import CoilField
 
 # The power of other activity in its strongest pattern, over the noise's.
 _ACTIVITIES = np.r_[0.0, 10 ** np.arange(0.25, 6, 0.5)]
 # Other activity is assumed only where it makes the residual e² times as likely.
 _EVIDENCE = 4.0
 _MOST_PATTERNS = 60
+_WHOLE_VECTORS = 32
 
 
 class Linearised(NamedTuple):
@@ -44,21 +42,6 @@ class LikeliestShift(NamedTuple):
     doubts: Array
 
 
-def parameter_slopes(
-    field: CoilField, positions: Array, moments: Array, moves: bool = True
-) -> tuple[Array, Array, Array]:
-    """Return the dipoles' fields (n, m), their slopes (n, 6, m), and the moments' axes (n, 3, 3).
-
-    The slopes are by position, and by the moment along those axes; zero where that is not fitted.
-    """
-    lead = field.lead(positions)
-    patterns = Patterns.of(lead, silent_in(field))
-    axes = unit(patterns.moments)
-    by_position = patterns.slope(field, positions, lead, moments) if moves else np.zeros_like(lead)
-    slopes = np.concatenate([by_position, axes @ lead], axis=1)
-    return (moments[:, None] @ lead)[:, 0], slopes, axes
-
-
 class OtherActivity:
     """Other brain activity in the whitened `outputs` of one kind of sensor, which have that `rank`.
 
@@ -70,43 +53,48 @@ class OtherActivity:
         count = min(_MOST_PATTERNS, rank // 2, int((powers > 1e-9 * powers[-1]).sum()))
         self._patterns = brain.T @ (mixes[:, -count:] / np.sqrt(powers[-count:]))
         self._powers, self._free = powers[-count:] / powers[-1], rank - count
-        self._outputs = outputs
+        self._outputs, activities = outputs, _ACTIVITIES[:, None] * self._powers
+        self._shares = np.sqrt(activities / (1 + activities))
+        self._costs = np.log1p(activities).sum(axis=1) + _EVIDENCE * (_ACTIVITIES > 0)
 
-    def weighed(self, rows: Array, prior: Array, is_wary: bool) -> tuple[Array, Array, Array]:
-        """Take `rows` (n, r, m), the residual last. Return their weighted products (n, r, r), the
-        noise's covariance in those, and what each pattern of other activity adds (n, r, patterns).
+    def weighed(
+        self, rows: Array, prior: Array, fitted: int, is_wary: bool
+    ) -> tuple[Array, Array, Array]:
+        """Take `rows` (n, r, m), the residual last, and their `prior` precisions (r,).
+
+        Return for the first `fitted` their weighted products (n, fitted, r) with all, the noise's
+        covariance (n, fitted, fitted) in those, and what each pattern of other activity adds.
         """
         rows = rows[..., self._outputs]
-        plain, along = rows @ rows.mT, rows @ self._patterns
+        plain = rows @ rows.mT
+        along = (rows.reshape(-1, rows.shape[2]) @ self._patterns).reshape(*rows.shape[:2], -1)
         # What no brain pattern holds tells whether the noise is stronger than its model says.
-        level = np.maximum((plain[:, -1, -1] - (along[:, -1] ** 2).sum(axis=1)) / self._free, 1.0)
-        plain, along = plain / level[:, None, None], along / np.sqrt(level)[:, None, None]
-        activity = self._likeliest(plain, along, prior)[:, None] * self._powers
+        rest = plain[:, -1, -1] - np.vecdot(along[:, -1], along[:, -1])
+        weight = 1 / np.maximum(rest / self._free, 1.0)[:, None, None]
+        plain *= weight
+        along *= np.sqrt(weight)
+        activity = self._likeliest(plain, along, prior)[:, None, None] * self._powers
+        plain, own = plain[:, :fitted], along[:, :fitted]
+        if not is_wary:
+            return plain, plain[..., :fitted], own * np.sqrt(activity)
         # Each pattern is trusted the less, the more other activity it holds.
-        doubts = (activity / (1 + activity) * is_wary)[:, None]
+        doubts = activity / (1 + activity)
         return (
-            plain - (along * doubts) @ along.mT,
-            plain - (along * doubts * (2 - doubts)) @ along.mT,
-            along * (1 - doubts) * np.sqrt(activity)[:, None],
+            plain - (own * doubts) @ along.mT,
+            plain[..., :fitted] - (own * (doubts * (2 - doubts))) @ own.mT,
+            own * ((1 - doubts) * np.sqrt(activity)),
         )
 
     def _likeliest(self, plain: Array, along: Array, prior: Array) -> Array:
         """The one (n,) of `_ACTIVITIES` with the highest marginal likelihood."""
-        best, least = np.zeros(len(plain)), np.full(len(plain), np.inf)
-        left = np.arange(len(plain))
-        for number, each in enumerate(_ACTIVITIES):
-            activity = each * self._powers
-            weighted = plain[left] - (along[left] * (activity / (1 + activity))) @ along[left].mT
-            weighted[:, :-1, :-1] += prior
-            # The last pivot is the χ² that is left, and the others give the determinant.
-            pivots = np.diagonal(_cholesky(weighted), axis1=1, axis2=2) ** 2
-            cost = pivots[:, -1] + np.log(pivots[:, :-1]).sum(axis=1) + np.log1p(activity).sum()
-            cost += _EVIDENCE * bool(number)
-            better = cost < least[left]
-            best[left[better]], least[left[better]] = each, cost[better]
-            if not len(left := left[cost < least[left] + 2 * _EVIDENCE]):
-                break
-        return best
+        from workbench.core.dipoles.uncertainty.kernels import likeliest_activity
+
+        best, width = np.zeros(len(plain), np.int64), sum(along.shape[1:]) - 1
+        work = np.empty((len(prior), width + -width % _WHOLE_VECTORS))
+        likeliest_activity(
+            plain, along, prior, self._shares, self._costs, 2 * _EVIDENCE, work, best
+        )
+        return _ACTIVITIES[best]
 
 
 def solved(
@@ -118,29 +106,24 @@ def solved(
     With neither, the errors are those of plain least squares.
     """
     residual, slopes, changes = problem
-    count, sizes = slopes.shape[1], np.linalg.norm(slopes, axis=2)
-    scales = (sizes > 0) / np.where(sizes > 0, sizes, 1.0)
+    count, sizes = slopes.shape[1], np.sqrt(np.vecdot(slopes, slopes))
+    scales, fitted = (sizes > 0) / np.where(sizes > 0, sizes, 1.0), count + adapting
     rows = np.concatenate([slopes * scales[..., None], changes, residual[:, None]], axis=1)
     # The ridge turns a direction that the data leave open into a huge error.
-    ridge = np.diag(np.r_[np.full(count, 1e-13), np.zeros(changes.shape[1])])
-    prior = ridge + np.diag(np.arange(len(ridge)) >= count)
-    parts = list(zip(*(each.weighed(rows, prior, is_wary) for each in backgrounds), strict=True))
-    weighted, noise = np.sum(parts[0], axis=0), np.sum(parts[1], axis=0)
-    activity = np.concatenate(parts[2], axis=2)
-    fitted = count + adapting
-    inverse = np.linalg.inv((weighted[:, :-1, :-1] + prior)[:, :fitted, :fitted])
-    estimates = (inverse @ weighted[:, :fitted, -1:])[..., 0]
+    prior = np.ones(rows.shape[1])
+    prior[:count], prior[-1] = 1e-13, 0.0
+    ridge = np.diag(prior[:fitted] * (np.arange(fitted) < count))
+    weighted, noise, activity = backgrounds[0].weighed(rows, prior, fitted, is_wary)
+    for more in (each.weighed(rows, prior, fitted, is_wary) for each in backgrounds[1:]):
+        weighted, noise = weighted + more[0], noise + more[1]
+        activity = np.concatenate([activity, more[2]], axis=2)
+    inverse = np.linalg.inv(weighted[..., :fitted] + np.diag(prior[:fitted]))
+    estimates = (inverse @ weighted[..., -1:])[..., 0]
     gain = inverse[:, :count] * scales[..., None]
-    by_activity = gain @ activity[:, :fitted]
-    by_head = gain @ weighted[:, :fitted, count:-1]
-    by_noise = gain @ (noise[:, :-1, :-1] + ridge)[:, :fitted, :fitted] @ gain.mT
+    by_activity, by_head = gain @ activity, gain @ weighted[..., count:-1]
+    by_noise = gain @ (noise + ridge) @ gain.mT
     errors = [by_noise, by_activity @ by_activity.mT, by_head @ by_head.mT]
     amounts, doubts = np.zeros(changes.shape[:2]), np.ones(changes.shape[:2])
     amounts[:, :adapting] = estimates[:, count:]
     doubts[:, :adapting] = np.diagonal(inverse, axis1=1, axis2=2)[:, count:]
     return LikeliestShift(estimates[:, :count] * scales, amounts, np.stack(errors, 1), doubts)
-
-
-def _cholesky(matrices: Array) -> Array:
-    sizes = np.diagonal(matrices, axis1=1, axis2=2)
-    return np.linalg.cholesky(matrices + (1e-9 * sizes + 1e-30)[:, None] * np.eye(sizes.shape[1]))

@@ -13,7 +13,12 @@ from workbench.core.data import Array, Covariance, Evoked
 from workbench.core.data.modalities import is_eeg, without_common_mode
 from workbench.core.dipoles.search.patterns import ALL_HEARD
 from workbench.core.forward.bem.layered import LayeredBem
-from workbench.core.forward.conductor import CONDUCTIVITIES, CoilField, SearchRegion
+from workbench.core.forward.conductor import (
+    CONDUCTIVITIES,
+    CoilField,
+    SearchRegion,
+    lead_and_gradient,
+)
 from workbench.core.forward.heads.model import HeadModel
 
 UNKNOWN_SKULL = 0.56
@@ -151,9 +156,15 @@ class DistortedField:
         seen = self.distortion.seen(sources, moments, self.amounts[None])
         return kept_inside(self.region, seen.position), seen.moment
 
+    @property
+    def _axes(self) -> Array:
+        return self.distortion.seen(np.zeros((3, 3)), np.eye(3), self.amounts[None]).moment
+
     def lead(self, sources: Array) -> Array:
-        axes = self.distortion.seen(np.zeros((3, 3)), np.eye(3), self.amounts[None]).moment
-        return axes @ self.base.lead(self._seen(sources, sources)[0])
+        return self._axes @ self.base.lead(self._seen(sources, sources)[0])
+
+    def lead_and_gradient(self, sources: Array) -> Array:
+        return self._axes @ lead_and_gradient(self.base, self._seen(sources, sources)[0])
 
     def slope(self, sources: Array, moments: Array) -> Array:
         return self.base.slope(*self._seen(sources, moments))
@@ -177,3 +188,7 @@ class WithEeg:
     def slope(self, sources: Array, moments: Array) -> Array:
         parts = [each.slope(sources, moments) for each in (self.meg, self.eeg) if each]
         return np.concatenate(parts, axis=2)
+
+    def lead_and_gradient(self, sources: Array) -> Array:
+        parts = [lead_and_gradient(each, sources) for each in (self.meg, self.eeg) if each]
+        return np.concatenate(parts, axis=3)

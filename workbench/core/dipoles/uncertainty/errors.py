@@ -16,11 +16,12 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.dipoles import CAUSES
+from workbench.core.dipoles.search.patterns import silent_in
+from workbench.core.dipoles.search.tangent import Tangent
 from workbench.core.dipoles.uncertainty.disturbances import (
     LikeliestShift,
     Linearised,
     OtherActivity,
-    parameter_slopes,
     solved,
 )
 from workbench.core.dipoles.uncertainty.electric import (
@@ -30,21 +31,24 @@ from workbench.core.dipoles.uncertainty.electric import (
     kept_inside,
 )
 from workbench.core.forward.brain_noise import brain_fields
-from workbench.core.forward.conductor import CoilField, SearchRegion
+from workbench.core.forward.conductor import CoilField, SearchRegion, lead_and_gradient, slope_of
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.skull_shapes import SkullShapes
 from workbench.core.noise.whitening import Whitener
-from workbench.core.running.parallel import spread
 
 _ROUNDS, _ROUNDS_OF_BOTH, _LONGEST_STEP = 3, 10, 0.01
 # After a step of this share of the position's error, the next is too short to matter.
 _SETTLED = 0.3
 _SETTLED_AMOUNT = 0.15
-_FEWEST_A_THREAD = 10
 # The shapes act linearly only for small changes. This share of what they moved a dipole stays open.
 _NOT_LINEAR = 0.25
 # Of a head that nobody tracked: the error of its measured position, and its fidgeting.
 _UNTRACKED = np.diag([np.radians(0.25) ** 2] * 3 + [0.0004**2] * 3)
+# How a turn and a shift of the head move a point: by its position, and whatever that is.
+_LEVERS = np.pad(np.cross(np.eye(3), np.eye(3)[:, None]).mT, [(0, 0), (0, 0), (0, 3)]).reshape(
+    3, 18
+)
+_SHIFTS = np.eye(3, 6, 3)
 _COREGISTRATION = CAUSES.index("coregistration")
 
 
@@ -110,24 +114,20 @@ class PositionErrors:
         return amounts[..., : self._electric], amounts[..., self._electric :]
 
     def settled(
-        self, white: Array, position: Array, moment: Array, moves: bool, is_wary: bool
+        self,
+        white: Array,
+        position: Array,
+        moment: Array,
+        moves: bool,
+        is_wary: bool,
+        leads: Array | None = None,
     ) -> Settled:
         """Take the least-squares dipole of each sample of `white` (n, m), and find its errors.
 
         A dipole that `moves` is first fitted anew: with the head's errors if those adapt, and
         allowing for other activity if that is so or the fit `is_wary`.
+        `leads` is the field's `lead_and_gradient` at the positions, if that is at hand.
         """
-        parts = spread(
-            lambda rows: self._settled(white[rows], position[rows], moment[rows], moves, is_wary),
-            len(white),
-            _FEWEST_A_THREAD,
-        )
-        found = Settled(*map(np.concatenate, zip(*parts, strict=True)))
-        return found if self._adapting and moves else found._replace(amounts=None)
-
-    def _settled(
-        self, white: Array, position: Array, moment: Array, moves: bool, is_wary: bool
-    ) -> Settled:
         adapting, start = self._adapting * moves, position
         is_wary = bool(adapting) or (is_wary and moves)
         position, moment, rows = position.copy(), moment.copy(), np.arange(len(white))
@@ -136,8 +136,9 @@ class PositionErrors:
         for _ in range(_ROUNDS_OF_BOTH if self._meg and self._eeg else _ROUNDS):
             before = self.parted(amounts[rows])[0]
             fields, slopes, changes, axes = self._linearised(
-                position[rows], moment[rows], before, moves
+                position[rows], moment[rows], before, moves, leads
             )
+            leads = None
             problem = Linearised(white[rows] - fields, slopes, changes)
             found = solved(self._backgrounds, problem, adapting, is_wary)
             amounts[rows], of_the_fit[rows] = found.amounts, found.errors[..., :3, :3]
@@ -156,10 +157,15 @@ class PositionErrors:
                 break
         moved = (position - start) * (self._reshapes and moves and not self._eeg)
         errors = self._all_causes(of_the_fit, position, moved, moves)
-        return Settled(position, moment, amounts, errors, doubts)
+        return Settled(position, moment, amounts if adapting else None, errors, doubts)
 
     def _linearised(
-        self, position: Array, moment: Array, electric: Array, moves: bool = True
+        self,
+        position: Array,
+        moment: Array,
+        electric: Array,
+        moves: bool = True,
+        leads: Array | None = None,
     ) -> tuple[Array, Array, Array, Array]:
         """The dipoles' fields (n, m), slopes (n, 6, m), changes (n, count, m) and moments' axes.
 
@@ -167,14 +173,17 @@ class PositionErrors:
         `electric` (n, COUNT). The fields are what that expansion gives with no error.
         """
         if not self._eeg:
-            fields, slopes, axes = parameter_slopes(self._field, position, moment, moves)
+            leads = lead_and_gradient(self._field, position) if leads is None else leads
+            tangent = Tangent.of(leads, silent_in(self._field), moment)
             assert self._sheet is not None
-            return fields, slopes, self.shapes.changes(self._sheet, position, moment), axes
+            changes = self.shapes.changes(self._sheet, position, moment)
+            return tangent.fields, tangent.slopes(moves), changes, tangent.axes
         along = getattr(self._field, "along", np.eye(3))
         axes = np.broadcast_to(_axes_of(along), (len(position), 3, 3))
         seen = self.distortion.seen(position, moment, electric)
         inside = kept_inside(self._region, seen.position) if electric.any() else position
-        lead, slope = self._eeg.field.lead(inside), self._eeg.field.slope(inside, seen.moment)
+        leads = lead_and_gradient(self._eeg.field, inside)
+        lead, slope = leads[:, 0], slope_of(leads, seen.moment)
         errors = self.distortion.moves(position) @ slope + self.distortion.turns(seen.moment) @ lead
         fields = seen.moment[:, None] @ lead + (seen.position - inside)[:, None] @ slope
         fields -= electric[:, None] @ errors
@@ -182,7 +191,8 @@ class PositionErrors:
         changes = np.zeros((len(position), self.count, self._split + lead.shape[2]))
         changes[:, :COUNT, self._split :] = errors
         if self._meg and self._sheet is not None:
-            lead, slope = self._meg.field.lead(position), self._meg.field.slope(position, moment)
+            leads = lead_and_gradient(self._meg.field, position)
+            lead, slope = leads[:, 0], slope_of(leads, moment)
             fields = np.concatenate([moment[:, None] @ lead, fields], axis=2)
             slopes = np.concatenate([np.concatenate([slope * moves, axes @ lead], 1), slopes], 2)
             changes[:, COUNT:, : self._split] = self.shapes.changes(self._sheet, position, moment)
@@ -235,7 +245,9 @@ class PositionErrors:
         fields, slopes, changes, _ = self._linearised(positions, moments, electric)
         residual = white - fields.sum(axis=0)
         return Linearised(
-            residual[None], slopes.reshape(1, -1, len(white)), changes.sum(axis=0)[None]
+            residual[None],
+            slopes.reshape(1, -1, len(white)),
+            changes.sum(axis=0, dtype=float)[None],
         )
 
     def _all_causes(self, of_the_fit: Array, positions: Array, moved: Array, moves: bool) -> Array:
@@ -257,8 +269,7 @@ def displaced(pose: Array, positions: Array) -> Array:
 
     `pose` (6, 6) is the covariance of a turn (rad) about the head frame's origin and a shift (m).
     """
-    levers = np.cross(np.eye(3), positions[:, None]).mT
-    slopes = np.concatenate([levers, np.broadcast_to(np.eye(3), levers.shape)], axis=2)
+    slopes = (positions @ _LEVERS).reshape(-1, 3, 6) + _SHIFTS
     return slopes @ pose @ slopes.mT
 
 

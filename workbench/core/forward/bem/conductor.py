@@ -1,6 +1,6 @@
 """The boundary-element conductor: one or three nested compartments of any shape."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -9,14 +9,14 @@ import scipy
 from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Array, Coils, Surface, record
 from workbench.core.forward.bem.solver import coil_table, coil_weights
-from workbench.core.forward.conductor import Interior, check_outside
+from workbench.core.forward.conductor import Interior, check_outside, slope_of
 from workbench.core.forward.spheres.fit import surface_centre
 from workbench.core.running.parallel import spread
 
 SKULL_MARGIN = 0.005
 """Nearer to the inner skull than this, a source's potential varies too fast for the triangles."""
 _SOURCES_AT_ONCE = 512
-_FEW_SOURCES = 4
+_FEW_SOURCES = 2
 _SAME_COIL = 1e-6
 
 
@@ -46,7 +46,7 @@ class Bem:
 
     def field(self, coils: Coils) -> "BemField":
         distances, columns = scipy.spatial.KDTree(self.coil_keys).query(_keys(coils))
-        weights = self.weights.take(columns, axis=1)
+        weights = self.weights.T[columns].T  # Each coil's together, as the field keeps them.
         if len(new := np.flatnonzero(distances > _SAME_COIL)):
             weights[:, new] = self.solved(
                 self.surfaces, self.conductivities, coils.pick(new)
@@ -70,42 +70,46 @@ class BemField:
     """
 
     def __init__(self, coils: Coils | None, vertices: Array, weights: Array) -> None:
-        self._table, self._weights = None if coils is None else coil_table(coils), weights
+        self._table = None if coils is None else coil_table(coils)
         self._vertices = np.array(vertices.T, float, order="C")
+        self._weights = np.ascontiguousarray(weights.T, np.float32)
 
     def lead(self, sources: Array) -> Array:
         from workbench.core.forward.bem.kernels import free_lead, potentials
 
-        return self._summed(free_lead, potentials, sources)
+        if len(sources) <= _FEW_SOURCES:  # BLAS would first copy the weights and wake its threads.
+            return self.lead_and_gradient(sources)[:, 0]
+        sources, (coils, vertices) = np.array(sources, float, order="C"), self._weights.shape
+        out = np.zeros((len(sources), 3, coils))
+        scratch = np.empty((min(len(out), _SOURCES_AT_ONCE), 3, vertices), np.float32)
 
-    def slope(self, sources: Array, moments: Array) -> Array:
-        from workbench.core.forward.bem.kernels import free_slope, potential_slopes
-
-        return self._summed(free_slope, potential_slopes, sources, moments)
-
-    def _summed(
-        self, primary: Callable[..., None], potential: Callable[..., None], *dipoles: Array
-    ) -> Array:
-        from workbench.core.forward.bem.kernels import add_weighted
-
-        count, (vertices, coils) = len(dipoles[0]), self._weights.shape
-        out = np.zeros((count, 3, coils))
-        scratch = np.empty((min(count, _SOURCES_AT_ONCE), 3, vertices), np.float32)
-
-        def fill(block: Array, arguments: list[Array]) -> None:
+        def fill(block: Array, places: Array) -> None:
             def work(part: slice) -> None:
                 if self._table is not None:
-                    primary(self._table, *(each[part] for each in arguments), block[part])
-                potential(self._vertices, *(each[part] for each in arguments), scratch[part])
+                    free_lead(self._table, places[part], block[part])
+                potentials(self._vertices, places[part], scratch[part])
 
             spread(work, len(block), 64)
-            values = scratch[: len(block)]
-            if len(block) <= _FEW_SOURCES:
-                add_weighted(values, self._weights, block)
-            else:
-                block += (values.reshape(-1, vertices) @ self._weights).reshape(block.shape)
+            values = scratch[: len(block)].reshape(-1, vertices)
+            block += (values @ self._weights.T).reshape(block.shape)
 
-        for at in range(0, count, _SOURCES_AT_ONCE):
-            rows = slice(at, at + _SOURCES_AT_ONCE)
-            fill(out[rows], [np.array(each[rows], float, order="C") for each in dipoles])
+        for at in range(0, len(out), _SOURCES_AT_ONCE):
+            fill(out[at : at + _SOURCES_AT_ONCE], sources[at : at + _SOURCES_AT_ONCE])
+        return out
+
+    def slope(self, sources: Array, moments: Array) -> Array:
+        return slope_of(self.lead_and_gradient(sources), moments)
+
+    def lead_and_gradient(self, sources: Array) -> Array:
+        from workbench.core.forward.bem.kernels import add_free_gradient, add_volume_gradient
+
+        sources = np.array(sources, float, order="C")
+        out = np.zeros((len(sources), 4, 3, len(self._weights)))
+
+        def work(part: slice) -> None:
+            if self._table is not None:
+                add_free_gradient(self._table, sources[part], out[part])
+            add_volume_gradient(self._vertices, self._weights, sources[part], out[part])
+
+        spread(work, len(out), 4)
         return out

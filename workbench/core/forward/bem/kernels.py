@@ -7,20 +7,14 @@ from workbench.core.running.jit import inlined, kernel
 
 # Below this, `_series` is good to 1e-11.
 _SMALL = 0.1
+# The potentials of so many vertices stay in the first cache.
+_STRIP = 864
 
 
 @inlined
 def _series(x: float, square: float) -> float:
     """atanh(x) if `square` is x², atan(x) if it is -x². Unlike these, it vectorises."""
     return x * (1.0 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square / 9))))
-
-
-@kernel
-def _add(values: Array, out: Array) -> None:
-    """`out += values`, which as an array expression takes numba seconds to compile."""
-    for row in range(len(out)):
-        for column in range(out.shape[1]):
-            out[row, column] += values[row, column]
 
 
 @kernel
@@ -91,18 +85,43 @@ def potentials(vertices: Array, sources: Array, out: Array) -> None:
 
 
 @kernel
-def potential_slopes(vertices: Array, sources: Array, moments: Array, out: Array) -> None:
-    """Fill `out` (sources, 3, vertices) with the derivative of q·d/|d|³ by the source's place."""
-    for source in range(len(sources)):
-        sx, sy, sz = sources[source]
-        qx, qy, qz = moments[source]
-        for v in range(vertices.shape[1]):
-            x, y, z = vertices[0, v] - sx, vertices[1, v] - sy, vertices[2, v] - sz
-            inverse = 1.0 / (x * x + y * y + z * z)
-            cube, along = inverse * np.sqrt(inverse), 3.0 * inverse * (qx * x + qy * y + qz * z)
-            out[source, 0, v] = cube * (along * x - qx)
-            out[source, 1, v] = cube * (along * y - qy)
-            out[source, 2, v] = cube * (along * z - qz)
+def add_volume_gradient(vertices: Array, weights: Array, sources: Array, out: Array) -> None:
+    """Add to `out` (sources, 4, 3, coils) the `potentials` times `weights` (coils, vertices), and
+    the derivatives of that by the source's x, y and z.
+
+    Their matrix is symmetric and has no trace, so eight sums give all twelve. One pass over the
+    weights makes them, which for a few sources beats BLAS.
+    """
+    p = np.empty((8, _STRIP), np.float32)
+    for first in range(0, vertices.shape[1], _STRIP):
+        xs, ys, zs = vertices[0, first:], vertices[1, first:], vertices[2, first:]
+        count = min(_STRIP, len(xs))
+        for source in range(len(sources)):
+            sx, sy, sz = sources[source, 0], sources[source, 1], sources[source, 2]
+            for v in range(count):
+                x, y, z = xs[v] - sx, ys[v] - sy, zs[v] - sz
+                inverse = 1.0 / (x * x + y * y + z * z)
+                cube = inverse * np.sqrt(inverse)
+                fifth = 3.0 * inverse * cube
+                p[0, v], p[1, v], p[2, v] = x * cube, y * cube, z * cube
+                p[3, v], p[4, v] = x * x * fifth - cube, y * y * fifth - cube
+                p[5, v], p[6, v], p[7, v] = x * y * fifth, x * z * fifth, y * z * fifth
+            for c in range(len(weights)):
+                own = weights[c, first:]
+                by_x = by_y = by_z = xx = yy = xy = xz = yz = np.float32(0.0)
+                for v in range(count):
+                    weight = own[v]
+                    by_x += weight * p[0, v]
+                    by_y += weight * p[1, v]
+                    by_z += weight * p[2, v]
+                    xx += weight * p[3, v]
+                    yy += weight * p[4, v]
+                    xy += weight * p[5, v]
+                    xz += weight * p[6, v]
+                    yz += weight * p[7, v]
+                sums = by_x, by_y, by_z, xx, xy, xz, xy, yy, yz, xz, yz, -xx - yy
+                for row in range(12):
+                    out[source, row // 3, row % 3, c] += sums[row]
 
 
 @kernel
@@ -113,8 +132,8 @@ def free_lead(table: Array, sources: Array, out: Array) -> None:
     q·(d × n)/|d|³.
     """
     for source in range(len(sources)):
-        sx, sy, sz = sources[source]
-        sums = np.zeros((3, table.shape[2]))
+        sx, sy, sz = sources[source, 0], sources[source, 1], sources[source, 2]
+        sums = out[source]
         for slot in range(len(table)):
             t = table[slot]
             for c in range(table.shape[2]):
@@ -124,51 +143,29 @@ def free_lead(table: Array, sources: Array, out: Array) -> None:
                 sums[0, c] += cube * (y * t[5, c] - z * t[4, c])
                 sums[1, c] += cube * (z * t[3, c] - x * t[5, c])
                 sums[2, c] += cube * (x * t[4, c] - y * t[3, c])
-        _add(sums, out[source])
 
 
 @kernel
-def free_slope(table: Array, sources: Array, moments: Array, out: Array) -> None:
-    """Add to `out` (sources, 3, coils) the derivative of `free_lead`'s field of `moments`."""
+def add_free_gradient(table: Array, sources: Array, out: Array) -> None:
+    """Add to `out` (sources, 4, 3, coils) `free_lead` and its derivatives by x, y and z."""
     for source in range(len(sources)):
-        sx, sy, sz = sources[source]
-        qx, qy, qz = moments[source]
-        sums = np.zeros((3, table.shape[2]))
-        for slot in range(len(table)):
-            t = table[slot]
-            for c in range(table.shape[2]):
-                x, y, z = t[0, c] - sx, t[1, c] - sy, t[2, c] - sz
-                nx, ny, nz = t[3, c], t[4, c], t[5, c]
-                mx, my, mz = ny * qz - nz * qy, nz * qx - nx * qz, nx * qy - ny * qx
-                inverse = 1.0 / (x * x + y * y + z * z)
-                cube, along = inverse * np.sqrt(inverse), 3.0 * inverse * (mx * x + my * y + mz * z)
-                sums[0, c] += cube * (along * x - mx)
-                sums[1, c] += cube * (along * y - my)
-                sums[2, c] += cube * (along * z - mz)
-        _add(sums, out[source])
-
-
-@kernel
-def add_weighted(values: Array, weights: Array, out: Array) -> None:
-    """Add `values` (sources, 3, vertices) @ `weights` (vertices, coils) to `out`.
-
-    For a few sources this beats BLAS, which first copies the weights and wakes its threads.
-    """
-    vertices, coils = weights.shape
-    whole, sums = vertices - vertices % 4, np.zeros(out.shape, np.float32)
-    for v in range(0, whole, 4):
-        for source in range(len(out)):
-            for axis in range(3):
-                p, q = values[source, axis, v], values[source, axis, v + 1]
-                r, s = values[source, axis, v + 2], values[source, axis, v + 3]
-                for c in range(coils):
-                    sums[source, axis, c] += (p * weights[v, c] + q * weights[v + 1, c]) + (
-                        r * weights[v + 2, c] + s * weights[v + 3, c]
-                    )
-    for v in range(whole, vertices):
-        for source in range(len(out)):
-            for axis in range(3):
-                for c in range(coils):
-                    sums[source, axis, c] += values[source, axis, v] * weights[v, c]
-    for source in range(len(out)):
-        _add(sums[source], out[source])
+        sx, sy, sz = sources[source, 0], sources[source, 1], sources[source, 2]
+        for axis in range(3):
+            qx, qy, qz = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+            sums = np.zeros((4, table.shape[2]))
+            for slot in range(len(table)):
+                t = table[slot]
+                for c in range(table.shape[2]):
+                    x, y, z = t[0, c] - sx, t[1, c] - sy, t[2, c] - sz
+                    nx, ny, nz = t[3, c], t[4, c], t[5, c]
+                    mx, my, mz = ny * qz - nz * qy, nz * qx - nx * qz, nx * qy - ny * qx
+                    inverse = 1.0 / (x * x + y * y + z * z)
+                    cube, field = inverse * np.sqrt(inverse), mx * x + my * y + mz * z
+                    along = 3.0 * inverse * field
+                    sums[0, c] += cube * field
+                    sums[1, c] += cube * (along * x - mx)
+                    sums[2, c] += cube * (along * y - my)
+                    sums[3, c] += cube * (along * z - mz)
+            for order in range(4):
+                for c in range(table.shape[2]):
+                    out[source, order, axis, c] += sums[order, c]

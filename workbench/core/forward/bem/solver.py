@@ -13,7 +13,7 @@ import numpy as np
 from workbench.core.data import Array, Coils, Surface
 from workbench.core.data.geometry import unit
 from workbench.core.feedback import progress, stage, tracked
-from workbench.core.forward.spheres.sphere import MU0_OVER_4PI
+from workbench.core.forward.spheres.blocks import MU0_OVER_4PI
 from workbench.core.running.parallel import in_order
 
 _POINTS_AT_ONCE = 256

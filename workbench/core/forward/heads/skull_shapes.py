@@ -14,7 +14,14 @@ import numpy as np
 from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.anatomy.source_spaces.placing import vertex_areas
 from workbench.core.data import Array, Coils, Surface
-from workbench.core.forward.conductor import CoilField, Conductor, SearchRegion, potentials
+from workbench.core.forward.conductor import (
+    CoilField,
+    Conductor,
+    SearchRegion,
+    lead_and_gradient,
+    potentials,
+    slope_of,
+)
 from workbench.core.forward.spheres.sphere import Ball
 
 _LEVEL, _SHAPES = 2, 30
@@ -26,6 +33,7 @@ _WALL = 2.5
 _BLUNTING = 0.012
 _INSET, _STEP = 0.004, 0.0005
 _SKULL_IN_BALL = 0.75
+_IN_CACHE = 4
 
 
 class ShapeError(NamedTuple):
@@ -69,21 +77,24 @@ class SkullShapes:
 
     def __init__(self, region: SearchRegion, origin: Array, error: ShapeError) -> None:
         wall = _wall(region, origin)
-        self._xyz, self._normals, self._areas = wall.xyz, wall.normals(), vertex_areas(wall)
-        self._shapes = _shapes(error)
+        self._places, self._across = wall.xyz.T.copy(), wall.normals().T.copy()
+        self._weights, self._shapes = _WALL / (4 * np.pi) * vertex_areas(wall), _shapes(error)
 
     def __len__(self) -> int:
         return len(self._shapes)
 
     def leads(self, field: CoilField) -> Array:
         """Return the fields (vertices, 3, m) of unit currents in the sheet."""
-        return field.lead(self._xyz - _INSET * self._normals).astype(np.float32)
+        return field.lead((self._places - _INSET * self._across).T.copy()).astype(np.float32)
 
     def changes(self, leads: Array, positions: Array, moments: Array) -> Array:
         """Return what each shape adds (n, shapes, m) to the fields of dipoles (n, 3)."""
-        sheets = self._currents(positions, moments).swapaxes(0, 1) @ leads
-        added = self._shapes @ sheets.reshape(len(sheets), -1)
-        return added.reshape(len(added), *sheets.shape[1:]).swapaxes(0, 1).astype(float)
+        currents = self._currents(positions, moments)
+        added = np.empty((len(currents), len(self), leads.shape[2]), np.float32)
+        for at in range(0, len(added), _IN_CACHE):
+            sheets = currents[at : at + _IN_CACHE].swapaxes(0, 1) @ leads
+            np.matmul(self._shapes, sheets.swapaxes(0, 1), out=added[at : at + _IN_CACHE])
+        return added
 
     def change(self, leads: Array, positions: Array, moments: Array, amounts: Array) -> Array:
         """Return what `amounts` (n, shapes) of the shapes add (n, m) to the fields of dipoles."""
@@ -94,12 +105,13 @@ class SkullShapes:
         return currents.reshape(len(currents), -1) @ leads.reshape(-1, leads.shape[2])
 
     def _currents(self, positions: Array, moments: Array) -> Array:
-        offsets, moments = self._xyz - positions[:, None], moments[:, None]
-        squares = np.vecdot(offsets, offsets)[..., None] + _BLUNTING**2
-        electric = 3 * offsets * np.vecdot(offsets, moments)[..., None] / squares - moments
-        electric -= self._normals * np.vecdot(electric, self._normals)[..., None]
-        weights = _WALL / (4 * np.pi) * self._areas[:, None] / (squares * np.sqrt(squares))
-        return (electric * weights).astype(np.float32)
+        """The sheet's currents (n, vertices, 3). Vertices come last while numpy works on them."""
+        offsets, moments = self._places - positions[:, :, None], moments[:, :, None]
+        inverse = 1 / (np.einsum("niv,niv->nv", offsets, offsets)[:, None] + _BLUNTING**2)
+        electric = offsets * (3 * inverse * (moments.mT @ offsets)) - moments
+        electric -= self._across * np.einsum("niv,iv->nv", electric, self._across)[:, None]
+        electric *= self._weights * inverse * np.sqrt(inverse)
+        return electric.mT.astype(np.float32, order="C")
 
 
 @dataclass(frozen=True)
@@ -138,8 +150,13 @@ class _ReshapedField:
         return self._base.lead(sources) + self._change(sources[:, None], np.eye(3))
 
     def slope(self, sources: Array, moments: Array) -> Array:
-        ahead, behind = (
-            self._change(sources[:, None] + step * np.eye(3), moments[:, None])
-            for step in (_STEP, -_STEP)
-        )
-        return self._base.slope(sources, moments) + (ahead - behind) / (2 * _STEP)
+        return slope_of(self.lead_and_gradient(sources), moments)
+
+    def lead_and_gradient(self, sources: Array) -> Array:
+        around = sources[:, None] + _STEP * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+        changes = self._change(around.reshape(-1, 1, 3), np.eye(3))
+        changes = changes.reshape(len(sources), 7, *changes.shape[1:])
+        leads = lead_and_gradient(self._base, sources)
+        leads[:, 0] += changes[:, 0]
+        leads[:, 1:] += (changes[:, 1:4] - changes[:, 4:]) / (2 * _STEP)
+        return leads

@@ -3,9 +3,10 @@
 With r a coil point, n its normal and s the source, all from the origin, a = |r - s| and
 F = a (|r| a + (r - s)·r), a moment q gives B·n = 1e-7 (q × s)·v, where v = n/F - r (∇F·n)/F².
 
-`table` (slots, 9, channels) holds r, n, the weight, |r| and r·n. A slot has one point of each of
-its first `widths[slot]` channels, so that the inner loops run over channels and vectorise.
-`origins` is (3, channels), and `order` gives the output column of each channel.
+Channels come in blocks of `LANES`, so that the inner loops have a fixed length and vectorise.
+Slots `ends[b]` to `ends[b + 1]` hold one point of each channel of block b. A row of `table`
+(slots, 9 × LANES) has r, n, the weight, |r| and r·n, and one of `origins` (blocks, 3 × LANES) the
+spheres' centres. `columns` (blocks, LANES) gives each channel's place in the output.
 """
 
 import numpy as np
@@ -13,97 +14,116 @@ import numpy as np
 from workbench.core.record import Array
 from workbench.core.running.jit import kernel
 
+LANES = W = 32
+
 
 @kernel
 def lead(
-    table: Array, widths: Array, origins: Array, order: Array, sources: Array, out: Array
+    table: Array, ends: Array, origins: Array, columns: Array, sources: Array, out: Array
 ) -> None:
     """Fill `out` (sources, 3, channels) with the field of unit moments along x, y and z."""
-    count = len(order)
-    s, v = np.empty((3, count)), np.empty((3, count))
+    work = np.empty(6 * W)  # s and v.
     for source in range(len(sources)):
-        for axis in range(3):
-            for c in range(count):
-                s[axis, c] = sources[source, axis] - origins[axis, c]
-                v[axis, c] = 0.0
-        for slot in range(len(widths)):
-            t = table[slot]
-            for c in range(widths[slot]):
-                ax, ay, az = t[0, c] - s[0, c], t[1, c] - s[1, c], t[2, c] - s[2, c]
-                radius = t[7, c]
-                a = np.sqrt(ax * ax + ay * ay + az * az)
-                ar = ax * t[0, c] + ay * t[1, c] + az * t[2, c]
-                sn = s[0, c] * t[3, c] + s[1, c] * t[4, c] + s[2, c] * t[5, c]
-                f_over_a = radius * a + ar
-                shared = 1.0 / (a * f_over_a * radius)  # One division serves for three.
-                inv_f = shared * radius
-                c2 = a + 2.0 * radius + ar * inv_f * f_over_a
-                c1 = c2 + a + a * a * a * f_over_a * shared
-                along_n = t[6, c] * inv_f
-                along_r = along_n * inv_f * (c1 * t[8, c] - c2 * sn)
-                v[0, c] += along_n * t[3, c] - along_r * t[0, c]
-                v[1, c] += along_n * t[4, c] - along_r * t[1, c]
-                v[2, c] += along_n * t[5, c] - along_r * t[2, c]
-        for c in range(count):
-            out[source, 0, order[c]] = s[1, c] * v[2, c] - s[2, c] * v[1, c]
-            out[source, 1, order[c]] = s[2, c] * v[0, c] - s[0, c] * v[2, c]
-            out[source, 2, order[c]] = s[0, c] * v[1, c] - s[1, c] * v[0, c]
+        for block in range(len(columns)):
+            for axis in range(3):
+                place = sources[source, axis]
+                for c in range(W):
+                    work[axis * W + c] = place - origins[block, axis * W + c]
+                    work[(3 + axis) * W + c] = 0.0
+            for slot in range(ends[block], ends[block + 1]):
+                t = table[slot]
+                for c in range(W):
+                    sx, sy, sz = work[c], work[W + c], work[2 * W + c]
+                    rx, ry, rz, radius = t[c], t[W + c], t[2 * W + c], t[7 * W + c]
+                    nx, ny, nz = t[3 * W + c], t[4 * W + c], t[5 * W + c]
+                    ax, ay, az = rx - sx, ry - sy, rz - sz
+                    a = np.sqrt(ax * ax + ay * ay + az * az)
+                    ar, sn = ax * rx + ay * ry + az * rz, sx * nx + sy * ny + sz * nz
+                    f_over_a = radius * a + ar
+                    shared = 1.0 / (a * f_over_a * radius)  # One division serves for three.
+                    inv_f = shared * radius
+                    c2 = a + 2.0 * radius + ar * inv_f * f_over_a
+                    c1 = c2 + a + a * a * a * f_over_a * shared
+                    along_n = t[6 * W + c] * inv_f
+                    along_r = along_n * inv_f * (c1 * t[8 * W + c] - c2 * sn)
+                    work[3 * W + c] += along_n * nx - along_r * rx
+                    work[4 * W + c] += along_n * ny - along_r * ry
+                    work[5 * W + c] += along_n * nz - along_r * rz
+            for c in range(W):
+                sx, sy, sz = work[c], work[W + c], work[2 * W + c]
+                vx, vy, vz = work[3 * W + c], work[4 * W + c], work[5 * W + c]
+                column = columns[block, c]
+                out[source, 0, column] = sy * vz - sz * vy
+                out[source, 1, column] = sz * vx - sx * vz
+                out[source, 2, column] = sx * vy - sy * vx
 
 
 @kernel
-def slope(
-    table: Array,
-    widths: Array,
-    origins: Array,
-    order: Array,
-    sources: Array,
-    moments: Array,
-    out: Array,
+def lead_and_gradient(
+    table: Array, ends: Array, origins: Array, columns: Array, sources: Array, out: Array
 ) -> None:
-    """Fill `out` (sources, 3, channels) with the field's derivative by the source's x, y and z."""
-    count = len(order)
-    s, d = np.empty((3, count)), np.empty((3, count))
+    """Fill `out` (sources, 4, 3, channels) with `lead` and its derivatives by x, y and z."""
+    work = np.empty(15 * W)  # s, v, and the derivatives of v.
     for source in range(len(sources)):
-        qx, qy, qz = moments[source, 0], moments[source, 1], moments[source, 2]
-        for axis in range(3):
-            for c in range(count):
-                s[axis, c] = sources[source, axis] - origins[axis, c]
-                d[axis, c] = 0.0
-        for slot in range(len(widths)):
-            t = table[slot]
-            for c in range(widths[slot]):
-                sx, sy, sz = s[0, c], s[1, c], s[2, c]
-                rx, ry, rz, nx, ny, nz = t[0, c], t[1, c], t[2, c], t[3, c], t[4, c], t[5, c]
-                radius, rn = t[7, c], t[8, c]
-                ax, ay, az = rx - sx, ry - sy, rz - sz
-                a = np.sqrt(ax * ax + ay * ay + az * az)
-                ar, sn = ax * rx + ay * ry + az * rz, sx * nx + sy * ny + sz * nz
-                f_over_a = radius * a + ar
-                shared = 1.0 / (a * f_over_a * radius)
-                inv_f = shared * radius
-                inv_a, a_over_radius = inv_f * f_over_a, a * a * f_over_a * shared
-                c2 = a + 2.0 * radius + ar * inv_a
-                grad_fn = (c2 + a + a * a_over_radius) * rn - c2 * sn
-                along_n = t[6, c] * inv_f
-                along_r = along_n * inv_f * grad_fn
-                vx, vy = along_n * nx - along_r * rx, along_n * ny - along_r * ry
-                vz = along_n * nz - along_r * rz
-                # The field depends on s through q × s, and through F and ∇F·n.
-                mx, my, mz = qy * sz - qz * sy, qz * sx - qx * sz, qx * sy - qy * sx
-                mr, mn = mx * rx + my * ry + mz * rz, mx * nx + my * ny + mz * nz
-                by_f = inv_f * (2.0 * mr * along_r - mn * along_n)
-                by_g = -mr * along_n * inv_f
-                c2_by_a = 1.0 - ar * inv_a * inv_a
-                g_by_a = (c2_by_a + 1.0 + 2.0 * a_over_radius) * rn - c2_by_a * sn
-                by_a = (by_f * (2.0 * radius * a + ar) + by_g * g_by_a) * inv_a
-                by_ar = by_f * a + by_g * (rn - sn) * inv_a
-                by_sn = -by_g * c2
-                d[0, c] += vy * qz - vz * qy - by_a * ax - by_ar * rx + by_sn * nx
-                d[1, c] += vz * qx - vx * qz - by_a * ay - by_ar * ry + by_sn * ny
-                d[2, c] += vx * qy - vy * qx - by_a * az - by_ar * rz + by_sn * nz
-        for axis in range(3):
-            for c in range(count):
-                out[source, axis, order[c]] = d[axis, c]
+        for block in range(len(columns)):
+            for axis in range(3):
+                place = sources[source, axis]
+                for c in range(W):
+                    work[axis * W + c] = place - origins[block, axis * W + c]
+            for c in range(3 * W, 15 * W):
+                work[c] = 0.0
+            for slot in range(ends[block], ends[block + 1]):
+                t = table[slot]
+                for c in range(W):
+                    sx, sy, sz = work[c], work[W + c], work[2 * W + c]
+                    rx, ry, rz, radius = t[c], t[W + c], t[2 * W + c], t[7 * W + c]
+                    nx, ny, nz, rn = t[3 * W + c], t[4 * W + c], t[5 * W + c], t[8 * W + c]
+                    ax, ay, az = rx - sx, ry - sy, rz - sz
+                    a = np.sqrt(ax * ax + ay * ay + az * az)
+                    ar, sn = ax * rx + ay * ry + az * rz, sx * nx + sy * ny + sz * nz
+                    f_over_a = radius * a + ar
+                    shared = 1.0 / (a * f_over_a * radius)
+                    inv_f = shared * radius
+                    inv_a, a_over_radius = inv_f * f_over_a, a * a * f_over_a * shared
+                    c2 = a + 2.0 * radius + ar * inv_a
+                    along_n = t[6 * W + c] * inv_f
+                    by_g = along_n * inv_f
+                    along_r = by_g * ((c2 + a + a * a_over_radius) * rn - c2 * sn)
+                    # (fx, fy, fz) is the gradient of `along_n` by s, and g that of `along_r`.
+                    f_by_a = 2.0 * radius + ar * inv_a
+                    fx, fy, fz = f_by_a * ax + a * rx, f_by_a * ay + a * ry, f_by_a * az + a * rz
+                    c2_by_a = 1.0 - ar * inv_a * inv_a
+                    by_a = by_g * inv_a * (c2_by_a * (rn - sn) + (1.0 + 2.0 * a_over_radius) * rn)
+                    by_f, by_r, by_n = 2.0 * along_r * inv_f, by_g * inv_a * (rn - sn), by_g * c2
+                    gx = by_f * fx - by_a * ax - by_r * rx - by_n * nx
+                    gy = by_f * fy - by_a * ay - by_r * ry - by_n * ny
+                    gz = by_f * fz - by_a * az - by_r * rz - by_n * nz
+                    fx, fy, fz = by_g * fx, by_g * fy, by_g * fz
+                    work[3 * W + c] += along_n * nx - along_r * rx
+                    work[4 * W + c] += along_n * ny - along_r * ry
+                    work[5 * W + c] += along_n * nz - along_r * rz
+                    work[6 * W + c] += fx * nx - gx * rx
+                    work[7 * W + c] += fx * ny - gx * ry
+                    work[8 * W + c] += fx * nz - gx * rz
+                    work[9 * W + c] += fy * nx - gy * rx
+                    work[10 * W + c] += fy * ny - gy * ry
+                    work[11 * W + c] += fy * nz - gy * rz
+                    work[12 * W + c] += fz * nx - gz * rx
+                    work[13 * W + c] += fz * ny - gz * ry
+                    work[14 * W + c] += fz * nz - gz * rz
+            # The field is s × v, and its derivative along an axis e is s × v' + e × v.
+            for c in range(W):
+                sx, sy, sz, column = work[c], work[W + c], work[2 * W + c], columns[block, c]
+                for order in range(4):
+                    at = (3 + 3 * order) * W + c
+                    vx, vy, vz = work[at], work[at + W], work[at + 2 * W]
+                    out[source, order, 0, column] = sy * vz - sz * vy
+                    out[source, order, 1, column] = sz * vx - sx * vz
+                    out[source, order, 2, column] = sx * vy - sy * vx
+                for axis in range(3):
+                    i, j = (axis + 1) % 3, (axis + 2) % 3
+                    out[source, 1 + axis, i, column] -= work[(3 + j) * W + c]
+                    out[source, 1 + axis, j, column] += work[(3 + i) * W + c]
 
 
 @kernel

@@ -10,11 +10,11 @@ from workbench.core.data import Array, Coils, Surface, record
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import focus
 from workbench.core.errors import InputError
-from workbench.core.forward.conductor import CONDUCTIVITIES, Overlap, SearchRegion
+from workbench.core.forward.conductor import CONDUCTIVITIES, Overlap, SearchRegion, slope_of
+from workbench.core.forward.spheres.blocks import in_blocks
 from workbench.core.forward.spheres.layered import RELATIVE_RADII, LayeredPotentials
 from workbench.core.running.parallel import spread
 
-MU0_OVER_4PI = 1e-7
 DEFAULT_ORIGIN = (0.0, 0.0, 0.04)
 _COIL_CLEARANCE = 0.005
 _SMALLEST_RADIUS = 0.03
@@ -102,24 +102,7 @@ class SphereField:
     """The `CoilField` of spheres at `origins` (coils, 3): each coil may have its own."""
 
     def __init__(self, coils: Coils, origins: Array) -> None:
-        order = np.argsort(-coils.counts, kind="stable")
-        counts, starts = coils.counts[order], coils.starts[order]
-        widths = (counts > np.arange(counts.max())[:, None]).sum(axis=1)
-        points = coils.points - np.repeat(origins, coils.counts, axis=0)
-        columns = np.column_stack(
-            [
-                points,
-                coils.normals,
-                MU0_OVER_4PI * coils.weights,
-                np.linalg.norm(points, axis=1),
-                (points * coils.normals).sum(axis=1),
-            ]
-        )
-        table = np.zeros((len(widths), 9, len(coils)))
-        for slot, width in enumerate(widths):
-            table[slot, :, :width] = columns[starts[:width] + slot].T
-        self._geometry = table, widths, np.ascontiguousarray(origins[order].T), order
-        self._count = len(coils)
+        self._geometry, self._count = in_blocks(coils, origins), len(coils)
 
     def lead(self, sources: Array) -> Array:
         from workbench.core.forward.spheres.kernels import lead
@@ -130,13 +113,12 @@ class SphereField:
         return out
 
     def slope(self, sources: Array, moments: Array) -> Array:
-        from workbench.core.forward.spheres.kernels import slope
+        return slope_of(self.lead_and_gradient(sources), moments)
 
-        sources, moments = np.array(sources, float, order="C"), np.array(moments, float, order="C")
-        out = np.empty((len(sources), 3, self._count))
-        spread(
-            lambda part: slope(*self._geometry, sources[part], moments[part], out[part]),
-            len(out),
-            32,
-        )
+    def lead_and_gradient(self, sources: Array) -> Array:
+        from workbench.core.forward.spheres.kernels import lead_and_gradient as fill
+
+        sources = np.array(sources, float, order="C")
+        out = np.empty((len(sources), 4, 3, self._count))
+        spread(lambda part: fill(*self._geometry, sources[part], out[part]), len(out), 64)
         return out
