@@ -12,6 +12,7 @@ class Waveforms:
     """A set of named time courses.
 
     `values` (len(names), samples) are in `unit`, as it is shown; the first is at `start` (s).
+    Those of regions are of an average of `trials`, if that is not 0.
 
     `notes` say how they were made. They are `signed` if they swing as currents do, and not if they
     are magnitudes or made of such; `band` (Hz) is their pass band. Each is None if unknown.
@@ -24,6 +25,7 @@ class Waveforms:
     start: float
     unit: str = ""
     notes: tuple[str, ...] = ()
+    trials: float = 0.0
     signed: bool | None = None
     band: tuple[float, float] | None = None
 
