@@ -157,8 +157,10 @@ def _lone_coils(
         return {}
     sizes = np.abs(data[rows]) / deviations[:, None]
     columns = np.flatnonzero(sizes.max(axis=0) > _LONE_SIZE)
+    if not len(columns):
+        return {}
     loudest, centres = sizes[:, columns].argmax(axis=0), fitter.sensors.coils.centres[rows]
-    apart = np.linalg.norm(centres[loudest, None] - centres, axis=2)
+    apart = np.vecdot(centres, centres) - 2 * centres[loudest] @ centres.T  # In the right order.
     apart[np.arange(len(loudest)), loudest] = np.inf
     nearby = sizes[np.argpartition(apart, NEIGHBOURS)[:, :NEIGHBOURS], columns[:, None]]
     lone = sizes[loudest, columns] > BROKEN_RATIO * nearby.max(axis=1)

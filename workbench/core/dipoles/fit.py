@@ -103,7 +103,7 @@ class DipoleFitter:
                 "too few to fit a dipole. Select at least 20 channels."
             )
         self._meg, self._eeg = (
-            SensorKind(white, LeadField(conductor, sensors, white.rows, white)) if white else None
+            SensorKind(white, _whitened(conductor, sensors, white)) if white else None
             for white in self._by_kind(self.whitener)
         )
         self.field = _joined(self._meg and self._meg.field, self._eeg and self._eeg.field)
@@ -152,11 +152,7 @@ class DipoleFitter:
     @cached_property
     def _everywhere(self) -> tuple[Array, LeadField]:
         rows, own = placed(self.sensors), self._meg and self._meg.field
-        if (
-            self._meg
-            and isinstance(own, LeadField)
-            and np.array_equal(rows, self._meg.whitener.rows)
-        ):
+        if self._meg and isinstance(own, LeadField) and _shares(rows, self._meg.whitener.rows):
             return rows, own.without_operator()
         return rows, LeadField(self.conductor, self.sensors, rows)
 
@@ -190,7 +186,7 @@ class DipoleFitter:
             vars(other).pop("_everywhere", None)
             other.conductor = Reshaped(self.head.conductor, self.errors.shapes, shapes)
             white = meg.whitener
-            meg = SensorKind(white, LeadField(other.conductor, self.sensors, white.rows, white))
+            meg = SensorKind(white, _whitened(other.conductor, self.sensors, white))
         other._meg, other._amounts = meg, electric
         eeg = self._eeg and other._distorted(self._eeg.field)
         other._allowed = other.field = _joined(meg and meg.field, eeg)
@@ -359,6 +355,20 @@ def _by_blocks(work: Callable[[slice], R], count: int, reports: bool = False) ->
             parts.append(part)
             progress(len(parts) / number) if reports else checkpoint()
     return parts
+
+
+def _shares(every: Array, fitted: Array) -> bool:
+    """Whether the field of the `fitted` rows is cut from that of `every` coil, which a dipole's
+    pattern needs anyway."""
+    return len(fitted) > _MOST_OF_ALL * len(every) and bool(np.isin(fitted, every).all())
+
+
+def _whitened(conductor: Conductor, sensors: Sensors, white: Whitener) -> LeadField:
+    every = placed(sensors)
+    if np.array_equal(every, white.rows) or not _shares(every, white.rows):
+        return LeadField(conductor, sensors, white.rows, white)
+    columns = every.searchsorted(white.rows)
+    return LeadField(conductor, sensors, every, lambda fields: white(fields.take(columns, axis=1)))
 
 
 def _joined(meg: CoilField | None, eeg: CoilField | None) -> CoilField:

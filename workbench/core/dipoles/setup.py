@@ -23,6 +23,7 @@ from workbench.core.dipoles.pattern_channels import pattern_rows
 from workbench.core.errors import InputError
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.noise.broken_channels import broken_channels, say_left_out
+from workbench.core.running.memory import warning_again
 from workbench.core.signal.excerpts import Excerpts
 
 Pick = Literal["each", "peak", "best-g"]
@@ -37,6 +38,12 @@ class Fit(NamedTuple):
     fitter: DipoleFitter
     samples: Evoked
     left_out: dict[int, str]
+
+    @property
+    def fields(self) -> Array:
+        """The measured field (all channels, n) at each dipole's time."""
+        columns = np.rint((self.dipoles.time - self.samples.start) * self.samples.sfreq)
+        return self.samples.data[:, columns.astype(int)]
 
 
 class FitSetup:
@@ -68,7 +75,8 @@ class FitSetup:
         self.sensors, self._rows, self._around_pattern = self.source.sensors, rows, around_pattern
         self._model, self._choice, self._limits = head, noise, limits
         self._baseline, self._position, self._orientation = baseline, position, orientation
-        self._fitters, self._noise = lru_cache(8)(self._new_fitter), lru_cache(2)(self._new_noise)
+        self._fitters = warning_again(self._new_fitter, 8)
+        self._noise = warning_again(self._new_noise, 2)
         self._broken = lru_cache(2)(lambda span: broken_channels(self._background(span), rows))
 
     def at(self, time: float) -> Dipoles:
@@ -109,8 +117,7 @@ class FitSetup:
 
     def _faulty_rulers(self, fit: Fit) -> dict[int, str]:
         """The channels that jump, alone, at a time of the fit."""
-        columns = [fit.samples.sample_at(time) for time in fit.dipoles.time]
-        found = lone_channels(fit.fitter, fit.samples.data[:, columns])
+        found = lone_channels(fit.fitter, fit.fields)
         return {row: f"alone at {fit.dipoles.time[at] * 1e3:.0f} ms" for row, at in found.items()}
 
     def check(self, fit: Fit) -> None:
@@ -121,8 +128,7 @@ class FitSetup:
         check_data(self._background(span), fitter.rows, self._broken(span))
         check_dipoles(dipoles, fitter, self._limits)
         check_inside(dipoles, fitter, self._limits)
-        columns = [samples.sample_at(time) for time in dipoles.time]
-        check_residual(dipoles, fitter, samples.data[:, columns], self._limits)
+        check_residual(dipoles, fitter, fit.fields, self._limits)
 
     def _samples(self, time: float, until: float | None) -> Evoked:
         source = self.source

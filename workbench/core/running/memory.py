@@ -4,9 +4,11 @@ import ctypes
 import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Generic, TypeVar
+
+from workbench.core.feedback import collecting_warnings, warn
 
 K = TypeVar("K")
 R = TypeVar("R")
@@ -66,6 +68,23 @@ def record_cache(size: int) -> Callable[[Callable[..., R]], Callable[..., R]]:
         return cached
 
     return decorate
+
+
+def warning_again(make: Callable[..., R], size: int) -> Callable[..., R]:
+    """Return `make` with an `lru_cache`. Each call gives the warnings that the first did."""
+
+    @lru_cache(size)
+    def made(*arguments: Hashable) -> tuple[R, list[str]]:
+        with collecting_warnings() as said:
+            return make(*arguments), said
+
+    def recalled(*arguments: Hashable) -> R:
+        result, said = made(*arguments)
+        for each in said:
+            warn(each)
+        return result
+
+    return recalled
 
 
 def release_memory() -> None:

@@ -1,8 +1,9 @@
 """The parameters that the dipole steps share, and the site's limits for their warnings."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Hashable, Sequence
 from dataclasses import fields, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.input import DipoleInput
 from workbench.core.dipoles.setup import FitSetup
 from workbench.core.errors import InputError
+from workbench.core.feedback import collecting_warnings, warn
+from workbench.core.running.memory import record_cache
 from workbench.io.presets import Presets, presets
 from workbench.steps.forward.head_models import HeadOptions, Point
 from workbench.steps.parameters.common import (
@@ -103,7 +106,30 @@ class FitOptions(ModelOptions):
         position: Point | None = None,
         orientation: Point | None = None,
     ) -> FitSetup:
-        """Return the fit of `data` with these options, ready for any time. `position` is in mm."""
+        """Return the fit of `data` with these options, ready for any time. `position` is in mm.
+
+        That of an average is kept until another is asked for, as it costs more than many fits.
+        """
+        if not isinstance(data, Averages):
+            return self.new_setup(data, condition, position, orientation)
+        options = replace(self, **{name: _frozen(value) for name, value in vars(self).items()})
+        evoked, matrix = data.condition(condition), getattr(self.noise, "matrix", np.zeros(0))
+        # A script may have changed these in place.
+        contents = tuple(zlib.crc32(each.ravel("K")) for each in (evoked.data, matrix))
+        fixed = _frozen(position), _frozen(orientation)
+        setup, said = _kept_setup(options, evoked, fixed, contents, site_limits())
+        for each in said:
+            warn(each)
+        return setup
+
+    def new_setup(
+        self,
+        data: Averages | Recording,
+        condition: str | None,
+        position: Point | None,
+        orientation: Point | None,
+    ) -> FitSetup:
+        """Return `setup`, made anew."""
         if isinstance(self.trans, Transform) and not (self.bem or self.head):
             raise InputError(
                 "A transform has no surfaces to place. Give bem too, or leave trans out."
@@ -128,6 +154,19 @@ class FitOptions(ModelOptions):
             position=None if position is None else np.array(position) / 1e3,
             orientation=None if orientation is None else np.array(orientation, float),
         )
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list | np.ndarray) else value
+
+
+@record_cache(1)
+def _kept_setup(
+    options: FitOptions, evoked: Evoked, fixed: tuple[Point | None, Point | None], *_rest: Hashable
+) -> tuple[FitSetup, list[str]]:
+    """The set-up and its warnings. `_rest` is what else it depends on."""
+    with collecting_warnings() as said:
+        return options.new_setup(Averages((evoked,)), None, *fixed), said
 
 
 def site_limit(key: str, chosen: Presets | None = None) -> float:

@@ -27,20 +27,33 @@ def linearise(
     """
     for n in range(len(leads)):
         # Rows 0 to 12 of `work` are the dot products of the leads and the data.
+        for i in range(12):
+            for j in range(0, i + 1, 3):
+                x = y = z = measured = 0.0
+                for c in range(leads.shape[2]):
+                    own = leads[n, i, c]
+                    x += own * leads[n, j, c]
+                    y += own * leads[n, j + 1, c]
+                    z += own * leads[n, j + 2, c]
+                    measured += own * data[n, c]
+                work[i, j], work[i, j + 1], work[i, j + 2], work[12, i] = x, y, z, measured
+        total = 0.0
+        for c in range(leads.shape[2]):
+            total += data[n, c] * data[n, c]
+        work[12, 12] = total
         for i in range(13):
-            first = leads[n, i] if i < 12 else data[n]
-            for j in range(i + 1):
-                second, total = leads[n, j] if j < 12 else data[n], 0.0
-                for c in range(len(first)):
-                    total += first[c] * second[c]
-                work[i, j] = work[j, i] = total
+            for j in range(i):
+                work[j, i] = work[i, j]
         # Jacobi's turns make rows 13 to 15 diagonal and rising, and 16 to 18 the directions.
         for i in range(3):
             for j in range(3):
                 work[13 + i, j], work[16 + i, j] = work[i, j], i == j
-        for turn in range(15):
+        for turn in range(24):
             p, q = turn % 3 // 2, min(turn % 3 + 1, 2)
-            angle = 0.5 * np.arctan2(2.0 * work[13 + p, q], work[13 + q, q] - work[13 + p, p])
+            across, gap = 2.0 * work[13 + p, q], work[13 + q, q] - work[13 + p, p]
+            if abs(across) < 1e-15 * gap:
+                continue
+            angle = 0.5 * np.arctan2(across, gap)
             cos, sin = np.cos(angle), np.sin(angle)
             for i in range(13, 19):
                 a, b = work[i, p], work[i, q]

@@ -108,7 +108,8 @@ def solved(
     residual, slopes, changes = problem
     count, sizes = slopes.shape[1], np.sqrt(np.vecdot(slopes, slopes))
     scales, fitted = (sizes > 0) / np.where(sizes > 0, sizes, 1.0), count + adapting
-    rows = np.concatenate([slopes * scales[..., None], changes, residual[:, None]], axis=1)
+    rows = np.concatenate([slopes, changes, residual[:, None]], axis=1)
+    rows[:, :count] *= scales[..., None]
     # The ridge turns a direction that the data leave open into a huge error.
     prior = np.ones(rows.shape[1])
     prior[:count], prior[-1] = 1e-13, 0.0

@@ -98,6 +98,7 @@ def skull_bem(sensors: Sensors, skull: Surface) -> HeadModel:
     return HeadModel(_bem([skull], CONDUCTIVITIES[:1], all_coils(sensors)), "One-compartment BEM")
 
 
+@record_cache(1)
 def template_bem(sensors: Sensors, skull: Surface) -> HeadModel:
     """Return a one-compartment BEM in the template's inner `skull`.
 
