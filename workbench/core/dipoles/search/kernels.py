@@ -10,98 +10,44 @@ _SECANT_STEP = 0.004
 
 
 @kernel
-def linearise(
-    leads: Array,
-    data: Array,
+def fill_mixes(
+    gram: Array,
+    powers: Array,
+    directions: Array,
     silent: float,
     fits: bool,
     moments: Array,
-    powers: Array,
     mixes: Array,
-    products: Array,
-    work: Array,
 ) -> None:
-    """Fill in the arrays of a `Tangent`, and the `moments` too if it `fits` them to the `data`.
+    """Add a `Tangent`'s to `mixes`, and to `moments` the best ones if it `fits` them.
 
-    `leads` is (n, 12, m), `mixes` comes as zeros, and `work` (20, 13) is scratch.
+    `gram` (n, 13, 13) has the dot products of the leads and the data. `powers` (n, 3) and
+    `directions` (n, 3, 3; columns) are the lead's principal ones.
     """
-    for n in range(len(leads)):
-        # Rows 0 to 12 of `work` are the dot products of the leads and the data.
-        for i in range(12):
-            for j in range(0, i + 1, 3):
-                x = y = z = measured = 0.0
-                for c in range(leads.shape[2]):
-                    own = leads[n, i, c]
-                    x += own * leads[n, j, c]
-                    y += own * leads[n, j + 1, c]
-                    z += own * leads[n, j + 2, c]
-                    measured += own * data[n, c]
-                work[i, j], work[i, j + 1], work[i, j + 2], work[12, i] = x, y, z, measured
-        total = 0.0
-        for c in range(leads.shape[2]):
-            total += data[n, c] * data[n, c]
-        work[12, 12] = total
-        for i in range(13):
-            for j in range(i):
-                work[j, i] = work[i, j]
-        # Jacobi's turns make rows 13 to 15 diagonal and rising, and 16 to 18 the directions.
-        for i in range(3):
-            for j in range(3):
-                work[13 + i, j], work[16 + i, j] = work[i, j], i == j
-        for turn in range(24):
-            p, q = turn % 3 // 2, min(turn % 3 + 1, 2)
-            across, gap = 2.0 * work[13 + p, q], work[13 + q, q] - work[13 + p, p]
-            if abs(across) < 1e-15 * gap:
-                continue
-            angle = 0.5 * np.arctan2(across, gap)
-            cos, sin = np.cos(angle), np.sin(angle)
-            for i in range(13, 19):
-                a, b = work[i, p], work[i, q]
-                work[i, p], work[i, q] = cos * a - sin * b, sin * a + cos * b
-            for j in range(3):
-                a, b = work[13 + p, j], work[13 + q, j]
-                work[13 + p, j], work[13 + q, j] = cos * a - sin * b, sin * a + cos * b
-        weakest, strongest = work[13, 0], work[15, 2]
-        is_faint = 1e-12 * strongest < weakest <= silent * silent * strongest
+    for n in range(len(gram)):
+        weakest, strongest = powers[n, 0], powers[n, 2]
         for k in range(3):
-            power = powers[n, k] = work[13 + k, k]
-            if power > (1e-12 if k else silent * silent) * strongest:
-                amount = 0.0
+            if powers[n, k] > (1e-12 if k else silent * silent) * strongest:
+                x, y, z = directions[n, 0, k], directions[n, 1, k], directions[n, 2, k]
+                amount = (x * gram[n, 12, 0] + y * gram[n, 12, 1] + z * gram[n, 12, 2]) * fits
                 for i in range(3):
-                    mixes[n, 3 + k, i] = work[16 + i, k]
-                    amount += work[16 + i, k] * work[12, i]
-                for i in range(3 * fits):
-                    moments[n, i] += amount / power * work[16 + i, k]
+                    mixes[n, 3 + k, i] = directions[n, i, k]
+                    moments[n, i] += amount / powers[n, k] * directions[n, i, k]
         mixes[n, 6, 12] = 1.0
-        for i in range(3):
-            mixes[n, 6, i] = -moments[n, i]
-            for axis in range(3):
-                mixes[n, axis, 3 + 3 * axis + i] = moments[n, i]
-        # The first-order change of the weakest direction, towards each of the others.
-        for k in range(1, 3 * is_faint):
-            along = 0.0
-            for i in range(3):
-                along += moments[n, i] * work[16 + i, k]
-            along /= max(work[13 + k, k] - weakest, 1e-6 * strongest)
-            for axis in range(3):
-                rate = 0.0
-                for pair in range(9):
-                    i, j = 16 + pair // 3, 16 + pair % 3
-                    both = work[i, 0] * work[j, k] + work[i, k] * work[j, 0]
-                    rate += both * work[3 + 3 * axis + pair // 3, pair % 3]
-                for i in range(3):
-                    mixes[n, axis, i] += along * rate * work[16 + i, 0]
-        for a_row in range(7):
-            for i in range(13):
-                total = 0.0
-                for j in range(13):
-                    total += mixes[n, a_row, j] * work[i, j]
-                work[19, i] = total
-            for b_row in range(a_row + 1):
-                total = 0.0
-                for j in range(13):
-                    total += mixes[n, b_row, j] * work[19, j]
-                products[n, a_row, b_row] = products[n, b_row, a_row] = total
+        for pair in range(9):
+            axis, i = pair // 3, pair % 3
+            mixes[n, 6, i], mixes[n, axis, 3 + pair] = -moments[n, i], moments[n, i]
+        # The first-order change of a faint direction, towards each of the others.
+        for k in range(1, 3 if 1e-12 * strongest < weakest <= silent * silent * strongest else 1):
+            x, y, z = directions[n, 0, k], directions[n, 1, k], directions[n, 2, k]
+            along = x * moments[n, 0] + y * moments[n, 1] + z * moments[n, 2]
+            along /= max(powers[n, k] - weakest, 1e-6 * strongest)
+            for term in range(81):
+                axis, i, j, out = term // 27, term // 9 % 3, term // 3 % 3, term % 3
+                both = directions[n, i, 0] * directions[n, j, k]
+                both += directions[n, i, k] * directions[n, j, 0]
+                rate = along * both * gram[n, 3 + 3 * axis + i, j]
+                mixes[n, axis, out] += rate * directions[n, out, 0]
 
 
 @kernel

@@ -29,15 +29,18 @@ class Tangent(NamedTuple):
         cls, leads: Array, silent: float, moment: Array | None = None, data: Array | None = None
     ) -> "Tangent":
         """Take `leads` (n, 4, 3, m). Without a `moment`, it is the best for the `data` (n, m)."""
-        from workbench.core.dipoles.search.kernels import linearise
+        from workbench.core.dipoles.search.kernels import fill_mixes
 
-        count, channels, fits = len(leads), leads.shape[3], moment is None
-        rows = np.ascontiguousarray(leads, float).reshape(count, 12, channels)
-        data = np.zeros((count, channels)) if data is None else np.array(data, float, order="C")
+        count, fits = len(leads), moment is None
+        rows, gram = leads.reshape(count, 12, leads.shape[3]), np.zeros((count, 13, 13))
+        gram[:, :12, :12] = rows @ rows.mT
+        if data is not None:
+            gram[:, 12, :12] = gram[:, :12, 12] = (rows @ data[:, :, None])[:, :, 0]
+            gram[:, 12, 12] = np.vecdot(data, data)
         moment = np.zeros((count, 3)) if moment is None else np.array(moment, float, order="C")
-        out = np.empty((count, 3)), np.zeros((count, 7, 13)), np.empty((count, 7, 7))
-        linearise(rows, data, silent, fits, moment, *out, np.empty((20, 13)))
-        return cls(leads, moment, *out)
+        (powers, directions), mixes = np.linalg.eigh(gram[:, :3, :3]), np.zeros((count, 7, 13))
+        fill_mixes(gram, powers, directions, silent, fits, moment, mixes)
+        return cls(leads, moment, powers, mixes, mixes @ gram @ mixes.mT)
 
     @property
     def axes(self) -> Array:

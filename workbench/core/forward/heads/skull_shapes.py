@@ -33,7 +33,7 @@ _WALL = 2.5
 _BLUNTING = 0.012
 _INSET, _STEP = 0.004, 0.0005
 _SKULL_IN_BALL = 0.75
-_IN_CACHE = 4
+_IN_CACHE = 16
 
 
 class ShapeError(NamedTuple):
