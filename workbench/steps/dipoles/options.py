@@ -115,7 +115,7 @@ class FitOptions(ModelOptions):
         options = replace(self, **{name: _frozen(value) for name, value in vars(self).items()})
         evoked, matrix = data.condition(condition), getattr(self.noise, "matrix", np.zeros(0))
         # A script may have changed these in place.
-        contents = tuple(zlib.crc32(each.ravel("K")) for each in (evoked.data, matrix))
+        contents = tuple(zlib.crc32(each.ravel("K").data) for each in (evoked.data, matrix))
         fixed = _frozen(position), _frozen(orientation)
         setup, said = _kept_setup(options, evoked, fixed, contents, site_limits())
         for each in said:
