@@ -124,6 +124,17 @@ def test_an_epilepsy_visit_goes_from_review_to_clusters_or_to_a_negative_report(
     assert (offers(study), said(study, "Findings")) == (["report"], ("none", "None accepted"))
 
 
+def test_a_verdict_that_makes_a_fit_stale_does_not_break_off_the_review(study, tmp_path):
+    run = resting(study, tmp_path)
+    spikes = study.run(api.mark_spikes, run, [1000, 2000, 3000], False)
+    reviewed = study.adjust(spikes, api.review_spikes, accept=[1000])
+    study.run(api.fit_spikes, run, reviewed, sphere=SPHERE, noise="fixed")
+    study.adjust(spikes, api.review_spikes, accept=[1000, 2000])
+    assert offers(study) == ["review-spikes", "recompute"]
+    study.adjust(spikes, api.review_spikes, accept=[1000, 2000, 3000])
+    assert offers(study) == ["recompute"]
+
+
 def test_eeg_needs_its_electrodes_positions_for_sources(study, tmp_path):
     raw = simulate.plain_raw(np.random.default_rng(0).standard_normal((32, 500)) * 1e-5)
     path = tmp_path / "numbered-ave.fif"

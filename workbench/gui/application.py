@@ -121,7 +121,9 @@ def run_window(
         # Python runs a handler in the middle of any slot, where the study may be in use.
         signal.signal(request, lambda *_: QTimer.singleShot(0, window.close))
     with guarding(window):
-        window.show()
+        # With its title bar, a window as high as the screen would hang over the lower edge.
+        is_tall = window.height() >= window.screen().availableSize().height()
+        window.showMaximized() if is_tall else window.show()
         QTimer.singleShot(50, window, start)
         status = application.exec()
         _leave_if_held_up(status)

@@ -41,6 +41,9 @@ def next_steps(survey: Survey) -> tuple[NextStep, ...]:
 
 def _offers(survey: Survey) -> Iterator[NextStep]:
     if stale := survey.stale:
+        # Each verdict makes the clusters stale, which is no reason to break off the review.
+        if all(each.number in survey.provisional for each in stale):
+            yield from _candidates(survey)
         names = listing((f"“{each.label}”" for each in stale), 3)
         reason = f"What they were computed from has changed: {names}."
         yield NextStep("recompute", f"Recompute {counted(len(stale), 'result')}", reason)
@@ -73,18 +76,25 @@ def _placing(survey: Survey) -> Iterator[NextStep]:
             yield NextStep("coregister", title, f"{run.label} is not placed on the MRI.", run)
 
 
-def _reviews(survey: Survey) -> Iterator[NextStep]:
-    graph = survey.graph
-    for item, candidates, accepted in survey.spikes:
+def _candidates(survey: Survey) -> Iterator[NextStep]:
+    for item, candidates, _ in survey.spikes:
         if candidates:
             title = f"Review {counted(candidates, 'candidate')}"
             yield NextStep("review-spikes", title, "Only accepted spikes count.", item)
+
+
+def _reviews(survey: Survey) -> Iterator[NextStep]:
+    graph = survey.graph
+    yield from _candidates(survey)
+    for item, _, accepted in survey.spikes:
         later = graph.descendants(graph.original(item))
         is_summed_up = any(each.step == "cluster-spikes" for each in later)
         if accepted and not (is_summed_up or any(e.item in later for e in survey.accepted)):
             reason = f"No cluster rests on the {counted(accepted, 'accepted spike')} yet."
             yield NextStep("cluster-spikes", "Fit and cluster the spikes", reason, item)
-    if waiting := survey.to_review:
+    is_begun = any(each.accepted for each in survey.spikes)
+    waiting = [e for e in survey.to_review if is_begun or e.item.number not in survey.provisional]
+    if waiting:
         first = waiting[0]
         noun = "finding" if any(each.item.holds(Findings) for each in waiting) else "dipole"
         reason = f"No verdict yet: {listing((each.name for each in waiting), 3)}."
@@ -120,7 +130,7 @@ def _first_analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:
         return
     work_up = NextStep(
         "work-up",
-        "Epilepsy work-up",
+        "Start the epilepsy work-up",
         f"{name} {_AT_REST} The work-up cleans it in a way that spares spikes, and finds them.",
         data,
     )
@@ -138,7 +148,7 @@ def _first_analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:
             reason = "A protocol locates a sensory, motor or language area before surgery."
             yield NextStep("map-function", "Map a function", reason, data)
     elif measured.can_be_modelled:
-        yield NextStep("region-spectra", "Spectra at rest", f"{name} {_AT_REST}", data)
+        yield NextStep("region-spectra", "Take the spectra at rest", f"{name} {_AT_REST}", data)
         yield work_up
     else:
         yield NextStep("spectrum", "Compute the spectrum", f"{name} {_AT_REST}", data)
@@ -162,3 +172,6 @@ def _report(survey: Survey) -> Iterator[NextStep]:
         yield NextStep("report", "Revise the report", reason)
     elif survey.is_clinical and (survey.accepted or (is_examined and not is_under_review)):
         yield NextStep("report", "Write the report", "No report has been finalised.")
+        if survey.accepted and survey.placeable and not survey.mri:
+            reason = "The findings lie on no MRI of the patient, which surgery needs."
+            yield NextStep("open-mri", "Open the MRI", reason, survey.accepted[0].item)

@@ -120,10 +120,10 @@ def _coregistration(survey: Survey) -> _Said:
 
 def _findings(survey: Survey) -> _Said:
     accepted, waiting = survey.accepted, survey.to_review
-    if any(each.is_stale for each in (*accepted, *waiting)):
-        return "due", "Stale"
     if count := sum(each.candidates for each in survey.spikes):
         return "due", counted(count, "candidate")
+    if any(each.is_stale for each in (*accepted, *waiting)):
+        return "due", "Stale"
     if waiting:
         return "due", f"{len(waiting)} to review"
     if accepted:

@@ -189,6 +189,12 @@ class Survey:
         return [SpikeTally(e, *self.resolver.fact(e, _tally, (0, 0))) for e in lists.values()]
 
     @cached_property
+    def provisional(self) -> set[int]:
+        """The numbers of what is made of lists that still have candidates."""
+        lists = (self.graph.original(each.item) for each in self.spikes if each.candidates)
+        return {each.number for item in lists for each in self.graph.descendants(item)}
+
+    @cached_property
     def findings(self) -> list[ListedFinding]:
         return findings_of(self.resolver, skip_unreadable=True)
 
