@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -89,6 +90,16 @@ def compile_kernels(shared: bool = False) -> CompiledKernels:
     return CompiledKernels(sum(counts), sizes.total(), folder)
 
 
+def compile_afterwards(modules: Iterable[str]) -> None:
+    """Have these modules' kernels compiled by a process that may outlast this one by seconds."""
+    with suppress(FileError, OSError):
+        _check_writable(kernel_cache_folder(), shared=False)
+        process = start_serving(__name__)
+        assert process.stdin
+        with process.stdin:
+            process.stdin.write("".join(f"{each}\n" for each in modules).encode())
+
+
 def _check_writable(folder: Path, shared: bool) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -123,5 +134,6 @@ def serve() -> NoReturn:
         except Exception as error:
             cause = " ".join(str(error).split())[:300]
             answer = f"{line.strip()} cannot be compiled: {type(error).__name__}: {cause}"
-        print(json.dumps(answer), file=sink, flush=True)
+        with suppress(OSError):  # Nobody may be listening.
+            print(json.dumps(answer), file=sink, flush=True)
     os._exit(0)

@@ -19,6 +19,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, UserProvidedCa
 from numba.core.runtime import rtsys
 
 from workbench.core.running.jit_cache import kernel_cache_folder, shared_kernel_folder
+from workbench.core.running.stand_ins import stand_in
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -102,9 +103,22 @@ _CAN_CACHE = _prepare_cache()
 
 def kernel(function: F) -> F:
     """Compile a serial function that releases the interpreter lock, cached on disk."""
+    if numba.config.DISABLE_JIT:
+        return function
     compiled = numba.njit(nogil=True, fastmath=_REORDERING, error_model="numpy")(function)
     if _CAN_CACHE:
         compiled._cache = _TwoCaches(function)
+    load_or_compile = compiled._compile_for_args
+
+    def choose(*arguments: Any) -> Any:
+        """numba calls what this returns, whenever it has no code in memory for these types."""
+        if (other := stand_in(function)) is not None:
+            types = tuple(map(compiled.typeof_pyval, arguments))
+            if not is_cached(compiled, types):
+                return other
+        return load_or_compile(*arguments)
+
+    compiled._compile_for_args = choose
     return cast(F, compiled)
 
 
