@@ -4,7 +4,6 @@ import copy
 import os
 import subprocess
 import sys
-import time
 from collections import Counter
 from importlib import import_module
 from pathlib import Path
@@ -18,6 +17,17 @@ from workbench.core.running import jit, stand_ins
 from workbench.core.running.memory import release_memory
 
 AVERAGE = "vectorview/left_auditory-ave.fif"
+# The command, and then how many kernels it has loaded and compiled.
+COUNTING = """
+import psutil, sys
+from workbench.launch import main
+
+assert not main()
+psutil.wait_procs(psutil.Process().children())  # The one that it leaves to compile.
+modules = [each for name, each in sys.modules.items() if name.endswith("kernels")]
+counts = [each.stats for m in modules for each in vars(m).values() if hasattr(each, "py_func")]
+print(sum(c.cache_hits.total() for c in counts), sum(c.cache_misses.total() for c in counts))
+"""
 
 
 def nearest_points(_points, corners, _candidates, chosen, weights):
@@ -83,24 +93,14 @@ def test_a_stand_in_gives_way_to_the_compiler_when_its_time_is_up(monkeypatch):
 @pytest.mark.parametrize("options", ["", "--sphere 0 0 40 --noise fixed"])
 def test_the_first_command_compiles_nothing_and_agrees_with_later_ones(data, tmp_path, options):
     def fit(cache):
-        code = (
-            "import sys; from workbench.launch import main; assert not main();"
-            "modules = [each for name, each in sys.modules.items() if name.endswith('kernels')];"
-            "kernels = [k for m in modules for k in vars(m).values() if hasattr(k, 'py_func')];"
-            "print(*(sum(getattr(k.stats, n).total() for k in kernels)"
-            " for n in ('cache_hits', 'cache_misses')))"
-        )
         words = ["fit-dipole", data / AVERAGE, "--time", "90", *options.split(), "-o", "fit.bdip"]
         places = {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(Path(api.__file__).parents[2])}
-        command = [sys.executable, "-c", code, *words, "--overwrite"]
+        command = [sys.executable, "-c", COUNTING, *words, "--overwrite"]
         printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | places)
         return *map(int, printed.split()[-2:]), api.read(tmp_path / "fit.bdip")
 
     loaded, compiled, first = fit(tmp_path / "cache")
     assert (loaded, compiled) == (0, 0)
-    before = None
-    while before != (before := len([*(tmp_path / "cache").rglob("*")])):
-        time.sleep(5)  # For the process that it left to compile.
     loaded, compiled, later = fit(tmp_path / "cache")
     assert loaded and not compiled
     np.testing.assert_allclose(first.position, later.position, 0, 1e-6)
