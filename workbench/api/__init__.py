@@ -317,6 +317,7 @@ from workbench.study.sharing import free_text, keep_text, kept_text
 from workbench.study.sharing import gate_of as _gate_of
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import STEPS, Place, Step, find_step, step
 from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results, disk_use
 from workbench.study.storage.packing import pack_study, unpack_study
@@ -662,6 +663,8 @@ __all__ = [
     "new_plugin",
     "noise_covariance",
     "pack_study",
+    "not_with",
+    "only_with",
     "parameter_group",
     "parse_recipe",
     "phantom",

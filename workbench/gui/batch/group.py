@@ -61,11 +61,11 @@ class GroupDialog(QDialog):
         grids = QFormLayout(), QFormLayout()
         for field in self.fields.values():
             field.set_value(field.parameter.default)
-            field.setToolTip(tooltip(field.parameter.spec.help))
             field.edited.connect(self._describe)
             grid = grids[field.parameter in others]
             grid.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-            grid.addRow(label(field.parameter.label), field)
+            field.add_to(grid)
+            field.explain()
         self.error, self.run_button = Notice("error"), button("Compute", self._run, primary=True)
         self.run_button.setDefault(True)
         buttons = row(None, button("Cancel", self.close), self.run_button, gap=6)

@@ -1,23 +1,24 @@
 """One editing widget for each shape of parameter."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QListWidget, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QLineEdit, QListWidget, QMenu, QToolButton, QWidget
 
-from workbench.core.errors import InputError
-from workbench.gui.forms.wording import choice_title, lacking
+from workbench.core.errors import InputError, StudyError
+from workbench.gui.forms.wording import explained, lacking
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Choice, action, column, entry, label, menu_button, row
+from workbench.gui.toolkit.widgets import Choice, action, column, entry, label, menu_button, menu_text, row, tooltip
 from workbench.study.graph import Graph, Item
 from workbench.study.steps.parameter import Parameter
 
 Suggestions = Callable[[], dict[str, str]]
 """Titles to offer, each with the text that it stands for."""
-_LETTERS_IN_A_ROW = 16
+_LETTERS_IN_A_ROW, _LONGEST_UNWRAPPED = 18, 13
 
 
 class Field(QWidget):
@@ -29,6 +30,25 @@ class Field(QWidget):
     def __init__(self, parameter: Parameter) -> None:
         super().__init__()
         self.parameter = parameter
+        self.title: QLabel | None = None
+        self._tip = ""
+
+    def add_to(self, grid: QFormLayout, wrap: bool = False) -> None:
+        """Add the field's row, with its label."""
+        text = self.parameter.label
+        self.title = label(text, wrap=wrap and len(text) > _LONGEST_UNWRAPPED)
+        grid.addRow(self.title, self)
+
+    def explain(self, beside: Iterable[Parameter] = (), more: str = "") -> None:
+        """Set the tooltip, for a form with the parameters `beside` this one."""
+        self._tip = "\n".join(filter(None, [explained(self.parameter, beside), more]))
+        self.ignore("")
+
+    def ignore(self, why: str) -> None:
+        """Look disabled and say `why`; without a reason, look usable."""
+        for widget in filter(None, (self.title, self)):
+            widget.setEnabled(not why)
+            widget.setToolTip(tooltip("\n".join(filter(None, [why, self._tip]))))
 
     def value(self) -> Any:
         raise NotImplementedError
@@ -38,11 +58,16 @@ class Field(QWidget):
 
 
 class SwitchField(Field):
+    """The box bears its label, since a column of labels would stand far from it."""
+
     def __init__(self, parameter: Parameter) -> None:
         super().__init__(parameter)
-        self.box = QCheckBox()
+        self.box = QCheckBox(menu_text(parameter.label))
         self.box.clicked.connect(self.edited)
-        self.setLayout(row(self.box))
+        self.setLayout(row(self.box, None))
+
+    def add_to(self, grid: QFormLayout, wrap: bool = False) -> None:
+        grid.addRow(self)
 
     def value(self) -> bool:
         return self.box.isChecked()
@@ -58,6 +83,7 @@ class TextField(Field):
         super().__init__(parameter)
         self._suggestions, spec = suggestions, parameter.spec
         self._given: tuple[list[str], Any] | None = None
+        self._titles = parameter.titles
         self.boxes = [QLineEdit() for _ in range(parameter.count or 1)]
         for place, box in enumerate(self.boxes):
             box.setMaxLength(1_000_000)
@@ -69,10 +95,8 @@ class TextField(Field):
         if not parameter.required and parameter.default in (None, ()):
             words = spec.blank.split()
             is_numbers = len(words) == len(self.boxes) and all(map(str.isdigit, words))
-            hints = words if is_numbers else [spec.blank]
-            if spec.blank == "none" and len(self.boxes) > 2 and spec.parts:
-                hints = list(spec.parts)
-            elif len(self.boxes) > 1 and len(hints[0]) > _LETTERS_IN_A_ROW // len(self.boxes):
+            hints = words if is_numbers else [parameter.blank_title]
+            if len(self.boxes) > 1 and len(hints[0]) > _LETTERS_IN_A_ROW // len(self.boxes):
                 hints, below = list(spec.parts), [label(f"Empty: {spec.blank}", "muted", wrap=True)]
             for box, hint in zip(self.boxes, hints, strict=False):
                 box.setPlaceholderText(hint)
@@ -92,11 +116,16 @@ class TextField(Field):
     def _terms(self) -> list[str]:
         text = self.boxes[0].text()
         terms = re.split(r"[;\s]+|,\s" if self.parameter.plain in (int, float) else ";", text)
-        return [term.strip() for term in terms if term.strip()]
+        return [self._meant(term) for term in terms if term.strip()]
+
+    def _meant(self, text: str) -> str:
+        """The value of which `text` is the title. What commands take may be typed too."""
+        meant = {title.casefold(): value for value, title in self._titles.items()}
+        return meant.get(text.strip().casefold(), text.strip())
 
     def _fill_menu(self, menu: QMenu) -> None:
         menu.setStyleSheet("QMenu { menu-scrollable: 1; }")
-        offered = {choice_title(k): k for k in self.parameter.choices} or self._suggestions()
+        offered = {self._titles[k]: k for k in self.parameter.choices} or self._suggestions()
         if not offered:
             menu.addAction("These data have none").setEnabled(False)
         for title, text in offered.items():
@@ -119,7 +148,7 @@ class TextField(Field):
         if self._given and [box.text() for box in self.boxes] == self._given[0]:
             return self._given[1]  # Untouched, so that names with a semicolon in them survive.
         texts = (
-            self._terms() if parameter.count is None else [box.text().strip() for box in self.boxes]
+            self._terms() if parameter.count is None else [self._meant(e.text()) for e in self.boxes]
         )
         if parameter.count and not all(texts):
             if parameter.optional and not any(texts):
@@ -133,6 +162,7 @@ class TextField(Field):
     def set_value(self, value: Any) -> None:
         members = [] if value is None else self.parameter.members(value)
         texts = [f"{each:.10g}" if isinstance(each, float) else str(each) for each in members]
+        texts = [self._titles.get(text, text) for text in texts]
         texts = (
             ["; ".join(texts)] if self.parameter.count is None else texts or [""] * len(self.boxes)
         )
@@ -167,10 +197,10 @@ class ChoiceField(Field):
         """`suits` tells the items that can be used; it holds until another is given."""
         self._graph, self._suits, parameter = graph, suits or self._suits, self.parameter
         options: list[tuple[str, Any]] = (
-            [(parameter.spec.blank, None)] if parameter.optional else []
+            [(parameter.blank_title, None)] if parameter.optional else []
         )
-        options += [(choice_title(each), each) for each in (*self._allowed, *parameter.own_choices)]
-        options += [(title, name) for name, title in parameter.plugged_choices.items()]
+        options += [(each.capitalize(), each) for each in self._allowed]
+        options += [(parameter.titles[each], each) for each in parameter.choices]
         options += [
             (graph.title(each), each.number)
             for each in graph.holding(*parameter.inputs)
@@ -246,6 +276,18 @@ class ItemsField(Field):
         chosen = {e if isinstance(e, Path) else self._graph.original(e).number for e in members}
         for place, each in enumerate([*(item.number for item in self._items), *self._files]):
             self.list.item(place).setSelected(each in chosen)
+
+
+def disable_ignored(fields: Mapping[str, Field]) -> dict[str, str]:
+    """Disable the fields that the others leave without effect. Return the reasons, by name."""
+    given = {}
+    for name, field in fields.items():
+        with suppress(InputError, StudyError):  # Half-typed values tell nothing yet.
+            given[name] = field.value()
+    reasons = {name: field.parameter.why_ignored(given) for name, field in fields.items()}
+    for name, why in reasons.items():
+        fields[name].ignore(why)
+    return {name: why for name, why in reasons.items() if why}
 
 
 def field_for(parameter: Parameter, suggestions: Suggestions) -> Field:

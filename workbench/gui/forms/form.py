@@ -16,7 +16,7 @@ from workbench.gui.desk.display_filter import unseen_by
 from workbench.gui.desk.spikes.lists import search, takes_runs
 from workbench.gui.desk.spikes.review import SpikeReview
 from workbench.gui.forms import in_view
-from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
+from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, disable_ignored, field_for
 from workbench.gui.forms.in_view import AUTOMATIC, idle_parameters
 from workbench.gui.forms.suggestions import suggestions
 from workbench.gui.help.window import help_button
@@ -29,7 +29,6 @@ from workbench.gui.toolkit.widgets import (
     holder,
     label,
     row,
-    tooltip,
 )
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
@@ -130,15 +129,11 @@ class StepForm(QWidget):
         field.set_value(None if parameter.required else parameter.default)
         field.submitted.connect(self.submit)
         field.edited.connect(partial(self._edited, parameter.name))
-        title = label(parameter.label, wrap=len(parameter.label) > 13)
-        tips = [parameter.spec.help]
         is_automatic = not self.revising and in_view.can_be_automatic(self.step, parameter)
         if is_automatic and isinstance(field, ChoiceField):
             field.allow(AUTOMATIC)
-            tips.append(in_view.FORWARD_HELP)
-        for widget in (title, field):
-            widget.setToolTip(tooltip("\n".join(filter(None, tips))))
-        self._grid.addRow(title, field)
+        field.add_to(self._grid, wrap=True)
+        field.explain(self.step.parameters.values(), in_view.FORWARD_HELP * is_automatic)
         self.fields[parameter.name] = field
 
     def _fold(self) -> None:
@@ -149,6 +144,7 @@ class StepForm(QWidget):
             self._grid.setRowVisible(field, unfolded if self._only is None else name in self._only)
         if self._advanced:
             self._grid.setRowVisible(self.more, self._only is None)
+        disable_ignored(self.fields)
         self._remark_on_display_filter()
 
     def _remark_on_display_filter(self) -> None:
@@ -191,13 +187,18 @@ class StepForm(QWidget):
     def set_values(self, values: dict[str, Any]) -> None:
         for name in values.keys() & self.fields.keys():
             self.fields[name].set_value(values[name])
+        disable_ignored(self.fields)
 
-    def values(self) -> dict[str, Any]:
-        idle = idle_parameters(self.step, self._subject_item())
+    def values(self, names: Collection[str] = ()) -> dict[str, Any]:
+        """Those of the named fields, or of all. One that is hidden or disabled has its default."""
+        idle = self._idle()
         return {
-            name: field.parameter.default if name in idle else field.value()
-            for name, field in self.fields.items()
+            name: self.step.parameters[name].default if name in idle else self.fields[name].value()
+            for name in names or self.fields
         }
+
+    def _idle(self) -> set[str]:
+        return {*idle_parameters(self.step, self._subject_item()), *disable_ignored(self.fields)}
 
     def given_values(self) -> dict[str, Any]:
         """The `values`, without the inputs that are left to the study."""
@@ -259,7 +260,7 @@ class StepForm(QWidget):
 
     def _follow_proposals(self) -> None:
         """Each input is proposed for what the others are, as a call that left it out would get."""
-        desk, step, given = self.desk, self.step, {}
+        desk, step, given, ignored = self.desk, self.step, {}, disable_ignored(self.fields)
         open_ = [k for k, e in step.parameters.items() if in_view.is_left_to_the_study(step, e)]
         for name, field in self.fields.items():
             with suppress(InputError):
@@ -268,7 +269,7 @@ class StepForm(QWidget):
                     value
                 )
                 if name not in open_ or not is_followed:
-                    given[name] = value
+                    given[name] = field.parameter.default if name in ignored else value
         usual = in_view.proposals(desk, step, given)
         for name in open_:
             others = {key: value for key, value in given.items() if key != name}
@@ -350,6 +351,7 @@ class StepForm(QWidget):
         finally:
             self._typing = False
         self._follow_inputs()
+        disable_ignored(self.fields)
         if self.step.subject and name == self.step.subject.name:
             self.follow_cursor()
 

@@ -153,8 +153,8 @@ class DipoleWizard(StepForm):
     def _next(self) -> None:
         assert self.page is not None
         try:
-            for name in PAGES[self.page].fields:
-                self.fields[name].value()
+            if names := PAGES[self.page].fields:
+                self.values(names)
         except WorkbenchError as error:
             self.error.say(str(error))
             return
@@ -205,7 +205,7 @@ class DipoleWizard(StepForm):
         self.lead_live_fit()
 
     def _setup_arguments(self) -> dict[str, Any]:
-        values = {name: self.fields[name].value() for name in SETUP_PARAMETERS}
+        values = self.values(SETUP_PARAMETERS)
         if any(isinstance(value, Path) for value in values.values()):
             raise api.InputError("Open the chosen file in the study first.")
         return {

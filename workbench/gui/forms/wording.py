@@ -1,16 +1,12 @@
-"""What a form calls a step's choices, and what it says of an input that the study lacks."""
+"""What a form says of a parameter, and of an input that the study lacks."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from workbench import api
 from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.wording import for_the_window
 
-_NAMES = (
-    *("BEM-1", "BEM-3", "dB", "dSPM", "FDR", "FOCUSS", "ICA", "L-curve", "LORETA", "MCE", "MFT"),
-    *("MNE", "MNI", "Morlet", "Otaniemi", "PCA", "PLF", "PLV", "RAP", "RMS", "sLORETA", "SNR"),
-    *("SSS", "STFT", "tSSS", "Vectorview", "Welch", "wPLI"),
-)
-_TITLES = {name.lower(): name for name in _NAMES}
 _USUAL_MAKERS: dict[type, api.Step[Any]] = {
     api.Averages: api.average,
     api.Events: api.find_events,
@@ -21,9 +17,12 @@ _USUAL_MAKERS: dict[type, api.Step[Any]] = {
 }
 
 
-def choice_title(choice: str) -> str:
-    """Only the case differs from the command line's spelling."""
-    return _TITLES.get(choice, choice)
+def explained(parameter: Parameter, beside: Iterable[Parameter] = ()) -> str:
+    """The parameter's help, which may name its choices, those `beside` it, and other steps."""
+    titles = {name: step.title for name, step in list(api.STEPS.items())}
+    for each in (*beside, parameter):
+        titles |= each.titles
+    return for_the_window(parameter.spec.help, titles)
 
 
 def lacking(parameter: Parameter) -> str:

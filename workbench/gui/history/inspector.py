@@ -9,7 +9,7 @@ from workbench.core.errors import StudyError, listing
 from workbench.core.feedback import stage
 from workbench.gui.desk.desk import Desk
 from workbench.gui.forms.form import StepForm
-from workbench.gui.history.texts import one_line, settings, when
+from workbench.gui.history.texts import one_line, settings, step_title, when
 from workbench.gui.toolkit.widgets import Notice, column, holder, label, tooltip
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -94,7 +94,7 @@ class Inspector(QWidget):
 
     def _origin(self, item: Item) -> str:
         inputs = listing(one_line(self._desk.graph[number].label) for number in item.sources)
-        made = f"Result {item.number}, by {item.step}\n{item.author}, {when(item.created)}"
+        made = f"Result {item.number}, by {step_title(item)}\n{item.author}, {when(item.created)}"
         return f"{made}\nFrom {inputs}" if item.sources else made
 
     def _computed_by(self, item: Item) -> str:

@@ -1,12 +1,13 @@
 """Steps and changes in words."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from workbench.study.graph import Item
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import STEPS
+from workbench.study.steps.wording import usual_label
 from workbench.study.storage.store import Change
 
 
@@ -26,8 +27,10 @@ def _parameter(item: Item, name: str) -> Parameter | None:
     return STEPS[item.step].parameters.get(name) if item.step in STEPS else None
 
 
-def _spelt(value: Any) -> str:
+def _spelt(value: Any, titles: Mapping[str, str]) -> str:
     match value:
+        case str() if value in titles:
+            return titles[value]
         case bool():
             return "yes" if value else "no"
         case float():
@@ -35,7 +38,7 @@ def _spelt(value: Any) -> str:
         case Path():
             return value.name
         case tuple() | list() if value:
-            return ", ".join(map(_spelt, value))
+            return ", ".join(_spelt(each, titles) for each in value)
     return one_line(str(value))
 
 
@@ -43,12 +46,13 @@ def value_text(item: Item, name: str) -> str:
     """A parameter's value, with its unit."""
     value, parameter = item.parameters.get(name), _parameter(item, name)
     if value in (None, (), ""):
-        return parameter.spec.blank if parameter else "none"
-    return f"{_spelt(value)} {parameter.spec.unit if parameter else ''}".strip()
+        return parameter.blank_title if parameter else "Not set"
+    titles, unit = (parameter.titles, parameter.spec.unit) if parameter else ({}, "")
+    return f"{_spelt(value, titles)} {unit}".strip()
 
 
 def _title(item: Item, name: str) -> str:
-    return parameter.label if (parameter := _parameter(item, name)) else name
+    return parameter.label if (parameter := _parameter(item, name)) else usual_label(name)
 
 
 def settings(item: Item, only_chosen: bool = False) -> list[str]:

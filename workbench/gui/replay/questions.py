@@ -50,7 +50,7 @@ class DecisionAnswer(QWidget):
         self.given.setToolTip(tooltip("Tick it to decide this yourself."))
         self.field = field_for(parameter, suggestions)
         self.field.set_value(None if parameter.required else parameter.default)
-        self.field.setToolTip(tooltip(parameter.spec.help))
+        self.field.explain()
         self.field.edited.connect(lambda: self.given.setChecked(True))
         self.setLayout(column(self.given, row(self.field), _consequence(question), gap=2))
 

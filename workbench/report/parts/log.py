@@ -19,11 +19,14 @@ _MOST_VALUES = 12
 
 def _setting(name: str, value: Any, parameter: Parameter | None, privacy: Privacy) -> str:
     members = list(value) if isinstance(value, tuple) else [value]
+    titles = parameter.titles if parameter else {}
     texts = [
         privacy.file(each)
         if isinstance(each, Path)
         else f"{each:g}"
         if type(each) is float
+        else in_sentence(titles[each])
+        if each in titles
         else spelt(each)
         for each in members[:_MOST_VALUES]
     ]
@@ -31,11 +34,14 @@ def _setting(name: str, value: Any, parameter: Parameter | None, privacy: Privac
     text = (" to " if spec and spec.parts == ("from", "to") else ", ").join(texts)
     more = f" and {len(members) - len(texts)} more" * (len(members) > len(texts))
     label = in_sentence(parameter.label if parameter else name)
+    label += ":" * bool(parameter and (parameter.choices or parameter.plain is bool))
     return f"{label} {text}{more} {spec.unit if spec else ''}".strip()
 
 
-def _is_worth_saying(value: Any, parameter: Parameter | None) -> bool:
-    """A switch that is off is, if it is usually on."""
+def _is_worth_saying(value: Any, parameter: Parameter | None, item: Item) -> bool:
+    """A switch that is off is, if it is usually on. A default that had no effect is not."""
+    if parameter and parameter.is_default(value) and parameter.why_ignored(item.parameters):
+        return False
     if value is False:
         return bool(parameter and parameter.default is True)
     return value not in (None, (), "")
@@ -46,7 +52,7 @@ def _sentence(contents: Contents, item: Item, privacy: Privacy, seen: set[str]) 
     settings = [
         _setting(name, value, step.parameters.get(name) if step else None, privacy)
         for name, value in item.parameters.items()
-        if _is_worth_saying(value, step.parameters.get(name) if step else None)
+        if _is_worth_saying(value, step.parameters.get(name) if step else None, item)
         if not privacy.withholds(item, name)
     ]
     sources = ", ".join(f"[{number}]" for number in dict.fromkeys(item.sources))

@@ -4,8 +4,10 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import wraps
-from typing import Any, TypeVar, dataclass_transform, get_type_hints
+from typing import Annotated, Any, TypeVar, dataclass_transform, get_args, get_origin, get_type_hints
 from weakref import WeakKeyDictionary
+
+from workbench.study.steps.relevance import Ignored
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -31,8 +33,18 @@ def parameter_group(first: Sequence[str] = ()) -> Callable[[type[T]], type[T]]:
     return declare
 
 
-def _members(group: Any) -> list[inspect.Parameter]:
+def _unmarked(hint: Any) -> tuple[Any, list[Ignored]]:
+    kind, *extras = get_args(hint) if get_origin(hint) is Annotated else [hint]
+    return kind, [each for each in extras if isinstance(each, Ignored)]
+
+
+def _members(group: Any, marks: list[Ignored]) -> list[inspect.Parameter]:
     hints, by_name = get_type_hints(group, include_extras=True), {f.name: f for f in fields(group)}
+    for mark in marks:
+        for name in mark.members or by_name:
+            if name not in by_name:
+                raise TypeError(f"The group {group.__name__} has no parameter {name!r}.")
+            hints[name] = Annotated[hints[name], mark]
     return [
         inspect.Parameter(
             name,
@@ -47,14 +59,13 @@ def _members(group: Any) -> list[inspect.Parameter]:
 def flattened(function: Callable[..., R]) -> Callable[..., R]:
     """Return the function with the fields of each group that it takes in place of the group."""
     hints, signature = get_type_hints(function, include_extras=True), inspect.signature(function)
+    kinds = {name: _unmarked(hints.get(name)) for name in signature.parameters}
     groups = {
-        name: hints[name]
-        for name in signature.parameters
-        if isinstance(hints.get(name), type) and hints[name] in _ORDERS
+        name: kind for name, (kind, _) in kinds.items() if isinstance(kind, type) and kind in _ORDERS
     }
     if not groups:
         return function
-    members = {name: _members(group) for name, group in groups.items()}
+    members = {name: _members(group, kinds[name][1]) for name, group in groups.items()}
     in_place, at_end = list[inspect.Parameter](), list[inspect.Parameter]()
     for name, each in signature.parameters.items():
         if name not in groups:

@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from types import NoneType, UnionType
@@ -15,6 +15,8 @@ from workbench.core.errors import InputError
 from workbench.core.imaging.declared import plugged_titles
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, type_name
+from workbench.study.steps.relevance import Ignored
+from workbench.study.steps.wording import CHANNEL_TERMS, capitalised, in_plain_words, usual_label
 
 REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
@@ -40,7 +42,8 @@ class Param:
 
     `unit` is shown beside the field, `parts` name the members of a tuple, and `blank` says what
     None means. `suggest` lets the form offer the names that the input has. The form folds
-    `advanced` parameters away.
+    `advanced` parameters away. Forms, the history and the report show the `label` for the
+    parameter's name, and the `titles` for its choices.
 
     A `personal` value belongs to one patient, so no recipe takes it to another; "in-recording"
     makes it so only where the step works on a continuous recording. `otherwise` says what then
@@ -79,6 +82,7 @@ class Param:
     anyones: bool = False
     methods: Literal["all", "linear"] | None = None
     files_of: str = ""
+    titles: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     def __repr__(self) -> str:
         """Only the meaning and the unit, so that a step's signature can be read."""
@@ -100,10 +104,11 @@ class Parameter:
     own_choices: tuple[str, ...]
     count: int | None
     optional: bool
+    ignored: tuple[Ignored, ...] = ()
 
     @classmethod
     def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
-        spec = Param()
+        spec, extras = Param(), list[Any]()
         if get_origin(annotation) is Annotated:
             annotation, *extras = get_args(annotation)
             spec = next((extra for extra in extras if isinstance(extra, Param)), spec)
@@ -124,7 +129,8 @@ class Parameter:
                 f"The parameter {name!r} has the type {annotation}, which has no form field. "
                 "Use bool, int, float, str, Path, Literal, a result type, or a tuple or Sequence."
             )
-        return cls(name, default, spec, inputs, plain, choices, count, optional)
+        ignored = tuple(extra for extra in extras if isinstance(extra, Ignored))
+        return cls(name, default, spec, inputs, plain, choices, count, optional, ignored)
 
     @property
     def plugged_choices(self) -> dict[str, str]:
@@ -142,7 +148,25 @@ class Parameter:
 
     @property
     def label(self) -> str:
-        return self.spec.label or self.name.replace("_", " ").capitalize()
+        return self.spec.label or usual_label(self.name)
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """What a reader sees for each choice, and for the terms that have a title."""
+        terms = CHANNEL_TERMS if self.spec.suggest in ("selection", "modelled") else {}
+        own = {choice: in_plain_words(choice) for choice in self.own_choices}
+        return terms | own | self.plugged_choices | dict(self.spec.titles)
+
+    @property
+    def blank_title(self) -> str:
+        """What a reader sees for an empty value: what is used instead, or that nothing is."""
+        if self.spec.blank == "none":
+            return "Not used" if self.inputs else "Not set"
+        return "Automatic" if self.spec.blank == "auto" else capitalised(self.spec.blank)
+
+    def why_ignored(self, given: Mapping[str, Any]) -> str:
+        """Return why the step ignores this parameter beside the `given` arguments, if it does."""
+        return next((each.why for each in self.ignored if each.when(given)), "")
 
     @property
     def flag(self) -> str:

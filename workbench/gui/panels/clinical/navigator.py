@@ -118,9 +118,9 @@ class NavigatorDialog(QDialog):
             if isinstance(field, ChoiceField):
                 field.offer(self._desk.graph)
             field.set_value(field.parameter.default)
-            field.setToolTip(tooltip(field.parameter.spec.help))
             field.edited.connect(self._pause.start)
-            grid.addRow(field.parameter.label, field)
+            field.add_to(grid)
+            field.explain()
         return grid
 
     def _options(self) -> dict[str, Any] | None:
