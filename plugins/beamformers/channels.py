@@ -122,7 +122,9 @@ def virtual_channels(
         ),
     ] = (),
     peaks: Annotated[
-        int, api.Param("Without points: how many peaks of the power.", minimum=1, maximum=50)
+        int,
+        api.Param("Without points: how many peaks of the power.", minimum=1, maximum=50),
+        api.not_with("The given points are used.", points=True),
     ] = 3,
     active: p.Active = None,
     baseline: p.Baseline = None,

@@ -21,6 +21,7 @@ Active = Annotated[
         "ms",
         parts=p.FROM_TO,
         blank="auto",
+        label="Active span",
     ),
 ]
 
@@ -120,7 +121,9 @@ def dics(
     trials: BandTrials,
     control: p.Control = None,
     options: p.BandNoise,
-    normalisation: p.Normalisation = "noise",
+    normalisation: Annotated[
+        p.Normalisation, api.not_with("The map is a change from the control span.", control=True)
+    ] = "noise",
     how: p.FilterOptions,
     tapering: api.SegmentOptions,
 ) -> api.SourceMap:
@@ -159,7 +162,8 @@ def dics_coherence(
         Literal["coherence", "imaginary"],
         api.Param(
             "Magnitude-squared coherence, which is 1 at the seed and high around it; or the size "
-            "of the imaginary coherency, which leakage cannot cause."
+            "of the imaginary coherency, which leakage cannot cause.",
+            titles={"imaginary": "Imaginary coherence"},
         ),
     ] = "imaginary",
     options: p.BandNoise,

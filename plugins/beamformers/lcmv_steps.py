@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
@@ -193,7 +194,9 @@ def lcmv_power(
     control: p.Control = None,
     baseline: p.Baseline = None,
     options: p.TrialNoise,
-    normalisation: p.Normalisation = "noise",
+    normalisation: Annotated[
+        p.Normalisation, api.not_with("The map is a change from the control span.", control=True)
+    ] = "noise",
     how: p.FilterOptions,
 ) -> api.SourceMap:
     """Map the single trials' power in a span, or its change from a control span (LCMV).

@@ -17,7 +17,8 @@ Active = Annotated[
         "The filters adapt to this span. By default the time after 0, or all of a recording.",
         "ms",
         parts=FROM_TO,
-        blank="auto",
+        blank="after 0, or all of a recording",
+        label="Active span",
     ),
 ]
 Control = Annotated[
@@ -27,6 +28,7 @@ Control = Annotated[
         "ms",
         parts=FROM_TO,
         blank="no contrast",
+        label="Control span",
     ),
 ]
 Baseline = Annotated[
@@ -51,12 +53,17 @@ DataCovariance = Annotated[
 Normalisation = Annotated[
     Literal["noise", "none"],
     api.Param(
-        "Give values over the noise that each filter passes, or in nAm, which favours depth."
+        "Give values over the noise that each filter passes, or in nAm, which favours depth.",
+        label="Values",
+        titles={"noise": "Relative to noise", "none": "Currents (nAm)"},
     ),
 ]
 Orientation = Annotated[
     Literal["strongest", "normal"],
-    api.Param("Each source lies where its power over noise is largest, or along the normal."),
+    api.Param(
+        "Each source lies where its power over noise is largest, or along the normal.",
+        titles={"normal": "Normal to the cortex"},
+    ),
 ]
 Loading = Annotated[
     float | None,
@@ -67,6 +74,7 @@ Loading = Annotated[
         minimum=0.001,
         maximum=1000,
         blank="auto",
+        label="Regularisation",
     ),
 ]
 
@@ -82,6 +90,11 @@ class TrialNoise(api.CentredNoiseOptions):
             "Or 5 fT/cm, 20 fT and 0.2 µV; the covariance of the trials' baselines; or a "
             "covariance.",
             formerly=lambda given: "baseline" if given["noise"] == "auto" else "fixed",
+            titles={
+                "auto": "Automatic (measured)",
+                "fixed": "Fixed levels",
+                "baseline": "From the baselines",
+            },
         ),
     ] = "auto"
 
@@ -94,7 +107,8 @@ class BandNoise(api.CentredNoiseOptions):
         Literal["auto", "fixed"] | api.Covariance,
         api.Param(
             "auto is fixed, 5 fT/cm, 20 fT and 0.2 µV, since noise from the same data would hold "
-            "a steady rhythm. Or a covariance, such as an empty room's."
+            "a steady rhythm. Or a covariance, such as an empty room's.",
+            titles={"fixed": "Fixed levels"},
         ),
     ] = "auto"
 

@@ -89,7 +89,12 @@ def tag_balance(
     stride: p.Stride = p.STRIDE,
     channels: api.Selection = (),
     strongest: Annotated[
-        int, api.Param("Pool this many channels for each tag, by their SNR.", minimum=1)
+        int,
+        api.Param(
+            "Pool this many channels for each tag, by their SNR.",
+            minimum=1,
+            label="Channels per tag",
+        ),
     ] = 8,
     *,
     fitting: p.FitOptions,

@@ -12,6 +12,10 @@ from . import parameters as p
 from .model import Model, hertz
 from .windows import around, fit, ratio, sliding, switches
 
+_AROUND_SWITCHES = api.only_with(
+    "This is for the switches to a percept. Name one first.", percept=True
+)
+
 _MOST_VALUES, _WINDOWS_AT_ONCE = 100_000_000, 64
 _LOWEST_NOTCH = 2.0
 
@@ -22,7 +26,8 @@ Measure = Annotated[
     Literal["snr", "amplitude", "difference"],
     api.Param(
         "The tag's amplitude over that of the noise beside it, as in dSPM; its current; or that "
-        "less the other tag's."
+        "less the other tag's.",
+        titles={"difference": "Difference of the tags"},
     ),
 ]
 
@@ -35,7 +40,8 @@ class TagNoise(api.CentredNoiseOptions):
         Literal["auto", "fixed"] | api.Covariance,
         api.Param(
             "auto measures it in the recording, with the tags filtered out. Or 5 fT/cm, 20 fT and "
-            "0.2 µV; or a covariance, best from a time without the stimulus."
+            "0.2 µV; or a covariance, best from a time without the stimulus.",
+            titles={"auto": "Automatic (measured)", "fixed": "Fixed levels"},
         ),
     ] = "auto"
 
@@ -183,17 +189,19 @@ def tag_image(
         str | None,
         api.Param("Average around the switches to this one of the events.", blank="no switches"),
     ] = None,
-    event: p.Percepts = (),
-    window: p.Window = p.WINDOW,
+    event: Annotated[p.Percepts, _AROUND_SWITCHES] = (),
+    window: Annotated[p.Window, _AROUND_SWITCHES] = p.WINDOW,
     length: p.Length = p.LENGTH,
     stride: p.Stride = p.STRIDE,
-    span: p.Part = None,
+    span: Annotated[
+        p.Part, api.not_with("The switches to the percept are used instead.", percept=True)
+    ] = None,
     *,
     options: TagNoise,
     channels: api.ModelledChannels = (),
     norm: api.MinimumNormOptions,
     fitting: p.FitOptions,
-    events: p.Reports = None,
+    events: Annotated[p.Reports, _AROUND_SWITCHES] = None,
 ) -> api.SourceEstimate:
     """Image a frequency tag at every source, through a recording or around perceptual switches.
 

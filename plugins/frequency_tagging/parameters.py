@@ -14,17 +14,29 @@ LENGTH, STRIDE, HARMONICS, TREND, WINDOW = 1000, 250, 2, 1, (-3000, 3000)
 Frequencies = Annotated[Sequence[float], api.Param("All the tags, such as 12 15.", "Hz")]
 Length = Annotated[
     float,
-    api.Param("Each fitted window's length. Longer has less noise, but blurs time.", "ms", "", 1),
+    api.Param(
+        "Each fitted window's length. Longer has less noise, but blurs time.",
+        "ms",
+        "Window length",
+        1,
+    ),
 ]
 Stride = Annotated[
-    float, api.Param("The time from one fitted window to the next.", "ms", minimum=1)
+    float,
+    api.Param("The time from one fitted window to the next.", "ms", minimum=1, label="Window step"),
 ]
 Part = Annotated[
     Span | None, api.Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
 ]
 Nuisance = Annotated[
     Sequence[float],
-    api.Param("Other steady frequencies to fit, beside the mains.", "Hz", advanced=True),
+    api.Param(
+        "Other steady frequencies to fit, beside the mains.",
+        "Hz",
+        advanced=True,
+        label="Other frequencies",
+        blank="the mains only",
+    ),
 ]
 Harmonics = Annotated[
     int,
@@ -42,9 +54,12 @@ Trend = Annotated[
         minimum=0,
         maximum=5,
         advanced=True,
+        label="Degree of drift",
     ),
 ]
-Reject = Annotated[bool, api.Param("Leave out windows that hold an artefact.")]
+Reject = Annotated[
+    bool, api.Param("Leave out windows that hold an artefact.", label="Reject artefacts")
+]
 Window = Annotated[
     Span, api.Param("The fitted windows' centres around each report.", "ms", parts=FROM_TO)
 ]

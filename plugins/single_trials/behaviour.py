@@ -86,12 +86,20 @@ def compare_behaviour(
     span: ResponseSpan = None,
     curve: Annotated[
         Literal["auto", "sigmoid", "peak"],
-        api.Param("The psychometric curve's shape. Stochastic resonance gives a peak."),
+        api.Param(
+            "The psychometric curve's shape. Stochastic resonance gives a peak.",
+            titles={"peak": "Peaked"},
+        ),
     ] = "auto",
     guess: Annotated[
-        float, api.Param("The hits that guessing gives.", "%", minimum=0, maximum=80)
+        float,
+        api.Param(
+            "The hits that guessing gives.", "%", minimum=0, maximum=80, label="Chance level"
+        ),
     ] = 0,
-    logarithmic: Annotated[bool, api.Param("Take the levels on a logarithmic scale.")] = False,
+    logarithmic: Annotated[
+        bool, api.Param("Take the levels on a logarithmic scale.", label="Logarithmic levels")
+    ] = False,
     permutations: Annotated[
         int,
         api.Param(

@@ -12,6 +12,9 @@ from workbench.api import Array
 from .records import SingleTrials
 from .regional import regional_curves
 
+_FOR_REGIONS = api.only_with("This is for regions.", regions=True)
+_UNLESS_AN_ESTIMATE = api.not_with("The estimate has its own.", estimate=True, regions=True)
+
 Baseline = Annotated[
     tuple[float, float] | None,
     api.Param(
@@ -126,29 +129,49 @@ def trial_waveforms(
         ),
     ] = (),
     regions: Annotated[
-        Sequence[api.Regions] | None, api.Param("Give the activation curves of these regions.")
+        Sequence[api.Regions] | None,
+        api.Param("Give the activation curves of these regions.", blank="not by region"),
     ] = None,
     forward: Annotated[
         api.Forward | None,
         api.Param("For regions by the minimum norm: the forward model.", label="Forward model"),
+        _FOR_REGIONS,
     ] = None,
     estimate: Annotated[
         api.SourceEstimate | None,
-        api.Param("For regions, by any other method: an estimate of the unaveraged recording."),
+        api.Param(
+            "For regions, by any other method: an estimate of the unaveraged recording.",
+            blank="minimum norm",
+        ),
+        _FOR_REGIONS,
     ] = None,
     dipoles: Annotated[
         Sequence[api.Dipoles | api.DipoleModel] | None,
-        api.Param("Give the moments of these dipoles, fitted together."),
+        api.Param("Give the moments of these dipoles, fitted together.", blank="not by dipole"),
+        api.not_with("The regions are used instead.", regions=True),
     ] = None,
     head: Annotated[
         api.HeadModel | None,
         api.Param(
-            "For dipoles: their head model.", label="Head model", blank="theirs", advanced=True
+            "For dipoles: their head model.",
+            label="Head model",
+            blank="that of the dipoles",
+            advanced=True,
         ),
+        api.only_with("This is for dipoles.", dipoles=True),
     ] = None,
-    options: api.CentredNoiseOptions,
+    options: Annotated[
+        api.CentredNoiseOptions,
+        api.only_with("This is for regions and dipoles.", regions=True, dipoles=True).of(
+            "noise", "through_sss"
+        ),
+        _UNLESS_AN_ESTIMATE.of("noise", "through_sss"),
+    ],
     snr: Annotated[
-        float, api.Param("The minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True)
+        float,
+        api.Param("The minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True),
+        _FOR_REGIONS,
+        _UNLESS_AN_ESTIMATE,
     ] = 3,
 ) -> SingleTrials:
     """Keep each trial of some channels, of regions' activation curves, or of dipoles' moments.
@@ -197,7 +220,9 @@ def virtual_sensor(
         float | None,
         api.Param("The average's field at this time picks the channels.", "ms", blank="strongest"),
     ] = None,
-    count: Annotated[int, api.Param("How many channels of each sign.", minimum=1)] = 7,
+    count: Annotated[
+        int, api.Param("How many channels of each sign.", minimum=1, label="Channels per sign")
+    ] = 7,
     channels: api.Selection = (),
     pattern: Annotated[
         api.Averages | None,

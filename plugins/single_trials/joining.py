@@ -124,18 +124,28 @@ def join_behaviour(
         Path, api.Param("CSV or TSV, with a row for each trial in order, rejected ones included.")
     ],
     outcome: Annotated[
-        str | None, api.Param("The column that tells hits from misses.", blank="by its title")
+        str | None,
+        api.Param(
+            "The column that tells hits from misses.", blank="by its title", label="Outcome column"
+        ),
     ] = None,
     hit: Annotated[
         Sequence[str],
-        api.Param("The outcomes that are hits; the others are misses.", blank="1, yes, hit…"),
+        api.Param(
+            "The outcomes that are hits; the others are misses.", blank="1, yes, hit…", label="Hits"
+        ),
     ] = (),
     level: Annotated[
-        str | None, api.Param("The column with the stimulus level.", blank="by its title")
+        str | None,
+        api.Param(
+            "The column with the stimulus level.", blank="by its title", label="Level column"
+        ),
     ] = None,
     where: Annotated[
         Sequence[str],
-        api.Param("Use only the rows with COLUMN=VALUE, such as block=2.", blank="all rows"),
+        api.Param(
+            "Use only the rows with COLUMN=VALUE, such as block=2.", blank="all rows", label="Rows"
+        ),
     ] = (),
 ) -> SingleTrials:
     """Give each trial its row of a behaviour table, to sort and compare the trials by.

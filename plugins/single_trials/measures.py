@@ -109,9 +109,15 @@ def trial_power(
     trials: SingleTrials,
     measure: Annotated[
         Literal["snr", "signal", "noise"],
-        api.Param("The power that the trials share, that in which they differ, or their ratio."),
+        api.Param(
+            "The power that the trials share, that in which they differ, or their ratio.",
+            titles={"signal": "Signal power", "noise": "Noise power"},
+        ),
     ] = "snr",
-    width: Annotated[float, api.Param("The length of the sliding window.", "ms", minimum=0)] = 20,
+    width: Annotated[
+        float,
+        api.Param("The length of the sliding window.", "ms", minimum=0, label="Window length"),
+    ] = 20,
 ) -> api.Waveforms:
     """Give the signal power, the noise power or the SNR of a single trial, over time.
 

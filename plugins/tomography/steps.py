@@ -27,11 +27,12 @@ Depth = Annotated[
         minimum=0,
         maximum=2,
         blank="trained",
+        label="Depth weighting",
     ),
 ]
 Training = Annotated[
     DepthTraining | None,
-    api.Param("A depth weight that was trained earlier.", blank="train now", advanced=True),
+    api.Param("A depth weight that was trained earlier.", blank="trained now", advanced=True),
 ]
 Threshold = Annotated[
     float,
@@ -57,7 +58,9 @@ class SolverOptions:
     """The depth weight of an estimate, and how it is sharpened."""
 
     depth: Depth = None
-    training: Training = None
+    training: Annotated[
+        Training, api.not_with("The depth weighting has been given.", depth=True)
+    ] = None
     threshold: Threshold = _THRESHOLD
     iterations: Iterations = _ITERATIONS
 
@@ -73,6 +76,7 @@ class TomographyTrials(api.TrialChoice):
             "ms",
             parts=("from", "to"),
             blank="auto",
+            label="Trial window",
         ),
     ] = None
 

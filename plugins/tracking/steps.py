@@ -59,6 +59,7 @@ def track_dipoles(
             "mm",
             minimum=0,
             advanced=True,
+            label="One source within",
         ),
     ] = 20,
     model_error: Annotated[
@@ -137,7 +138,12 @@ def _check(tracks: DipoleTracks, given: api.DipoleInput) -> None:
 def tracked_dipoles(
     tracks: DipoleTracks,
     pick: Annotated[
-        Literal["peak", "each"], api.Param("Of each source, keep the strongest sample or all.")
+        Literal["peak", "each"],
+        api.Param(
+            "Of each source, keep the strongest sample or all.",
+            label="Keep",
+            titles={"peak": "The strongest", "each": "Every sample"},
+        ),
     ] = "peak",
     sources: Annotated[
         Sequence[int], api.Param("Their numbers, from 1.", blank="all", personal=True)

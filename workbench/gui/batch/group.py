@@ -14,7 +14,7 @@ from workbench import api
 from workbench.batch.group.between import SEPARATELY, Between, participants_of
 from workbench.core.errors import WorkbenchError
 from workbench.gui.forms.fields import field_for
-from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
+from workbench.gui.toolkit.widgets import Notice, button, column, label, row
 from workbench.io.tables.participants import read_participants
 from workbench.steps.groups.between_people import DesignOptions
 from workbench.study.steps.parameter import Param, Parameter

@@ -7,12 +7,31 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QLineEdit, QListWidget, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QFormLayout,
+    QLabel,
+    QLineEdit,
+    QListWidget,
+    QMenu,
+    QToolButton,
+    QWidget,
+)
 
 from workbench.core.errors import InputError, StudyError
 from workbench.gui.forms.wording import explained, lacking
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Choice, action, column, entry, label, menu_button, menu_text, row, tooltip
+from workbench.gui.toolkit.widgets import (
+    Choice,
+    action,
+    column,
+    entry,
+    label,
+    menu_button,
+    menu_text,
+    row,
+    tooltip,
+)
 from workbench.study.graph import Graph, Item
 from workbench.study.steps.parameter import Parameter
 
@@ -148,7 +167,9 @@ class TextField(Field):
         if self._given and [box.text() for box in self.boxes] == self._given[0]:
             return self._given[1]  # Untouched, so that names with a semicolon in them survive.
         texts = (
-            self._terms() if parameter.count is None else [self._meant(e.text()) for e in self.boxes]
+            self._terms()
+            if parameter.count is None
+            else [self._meant(e.text()) for e in self.boxes]
         )
         if parameter.count and not all(texts):
             if parameter.optional and not any(texts):

@@ -76,10 +76,16 @@ def coregister(
     lpa: Annotated[Triple | None, _landmark("left preauricular point", "LPA")] = None,
     nasion: Annotated[Triple | None, _landmark("nasion", "Nasion")] = None,
     rpa: Annotated[Triple | None, _landmark("right preauricular point", "RPA")] = None,
-    refine: Annotated[bool, Param("Fit the digitised points to the scalp.")] = True,
+    refine: Annotated[
+        bool, Param("Fit the digitised points to the scalp.", label="Fit the points to the scalp")
+    ] = True,
     trans: Annotated[
         Transform | None,
-        Param("Begin at this transform instead of the landmarks.", label="Transform"),
+        Param(
+            "Begin at this transform instead of the landmarks.",
+            label="Start from",
+            blank="the landmarks",
+        ),
     ] = None,
     shift: Annotated[
         Triple,
@@ -96,7 +102,13 @@ def coregister(
     ] = (0, 0, 0),
     limit: Annotated[
         float | None,
-        Param("Warn above this median distance.", "mm", minimum=0, blank="site preset"),
+        Param(
+            "Warn above this median distance.",
+            "mm",
+            minimum=0,
+            blank="the site's limit",
+            label="Warn above",
+        ),
     ] = None,
     skin_offset: Annotated[
         bool,
@@ -104,6 +116,7 @@ def coregister(
             "Allow for an MRI whose skin lies a little outside or inside the digitised one.",
             advanced=True,
             formerly=lambda _: False,
+            label="Allow for the skin's offset",
         ),
     ] = True,
     landmarks: Annotated[

@@ -20,11 +20,15 @@ from workbench.study.steps.step import step
 @step("Make cortex", menu="Anatomy", label=lambda anatomy: f"Cortex of {anatomy.name}")
 def cortex(
     anatomy: Annotated[
-        Anatomy, Param("A T1 of about 1 mm (NIfTI, MGZ or DICOM), or its segmentation.")
+        Anatomy,
+        Param("A T1 of about 1 mm (NIfTI, MGZ or DICOM), or its segmentation.", label="MRI"),
     ],
     lesion: Annotated[
         Structure | Anatomy | None,
-        Param("A lesion, or the file of its mask. The cortex near it is marked as unsure."),
+        Param(
+            "A lesion, or the file of its mask. The cortex near it is marked as unsure.",
+            blank="no lesion",
+        ),
     ] = None,
 ) -> Anatomy:
     """Make the patient's own cortex from a T1: white, pial and inflated surfaces, and parcels.

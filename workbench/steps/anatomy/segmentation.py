@@ -11,7 +11,9 @@ from workbench.study.steps.step import step
 
 @step("Segment MRI", menu="Anatomy", version=2, label=lambda anatomy: f"Segmented {anatomy.name}")
 def segment(
-    anatomy: Annotated[Anatomy, Param("A T1 (NIfTI, MGZ or DICOM), or a FreeSurfer subject.")],
+    anatomy: Annotated[
+        Anatomy, Param("A T1 (NIfTI, MGZ or DICOM), or a FreeSurfer subject.", label="MRI")
+    ],
     scalp_threshold: Annotated[
         float,
         Param(

@@ -13,7 +13,10 @@ from workbench.core.data.operators import projection_keys, variance_of
 from workbench.core.errors import InputError
 from workbench.steps.parameters.common import FROM_TO, Span, seconds
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+
+_AROUND_EVENTS = only_with("This is for heartbeats and blinks.", source=("heartbeats", "blinks"))
 
 Detector = Annotated[
     str | None,
@@ -64,7 +67,11 @@ def make_projections(
     recording: Recording,
     source: Annotated[
         Literal["heartbeats", "blinks", "span", "empty-room"],
-        Param("What to remove. For empty-room, the recording is that of the room."),
+        Param(
+            "What to remove. For empty-room, the recording is that of the room.",
+            label="Remove",
+            titles={"span": "A span's artefact", "empty-room": "Empty-room noise"},
+        ),
     ] = "heartbeats",
     span: Annotated[
         Span | None,
@@ -78,10 +85,14 @@ def make_projections(
         ),
     ] = None,
     annotation: Annotated[
-        str | None, Param("With the source span: use all the spans that have this label.")
+        str | None,
+        Param("With the source span: use all the spans that have this label.", blank="not used"),
+        only_with("This is for a span's artefact.", source="span"),
     ] = None,
     events: Annotated[
-        Events | None, Param("The heartbeats or blinks, if already found.", blank="find them")
+        Events | None,
+        Param("The heartbeats or blinks, if already found.", blank="found now"),
+        _AROUND_EVENTS,
     ] = None,
     grad: Annotated[
         int | None,
@@ -111,13 +122,22 @@ def make_projections(
     channel: Annotated[
         str | None,
         Param("Where to find the events.", suggest="channel", blank="auto", advanced=True),
+        _AROUND_EVENTS,
+        not_with("The events have been found already.", events=True),
     ] = None,
     window: Annotated[
         Span | None,
         Param("The span around each event.", "ms", parts=FROM_TO, blank="auto", advanced=True),
+        _AROUND_EVENTS,
     ] = None,
     average: Annotated[
-        bool, Param("Average the events first, which keeps brain signal out.", advanced=True)
+        bool,
+        Param(
+            "Average the events first, which keeps brain signal out.",
+            advanced=True,
+            label="Average the events first",
+        ),
+        _AROUND_EVENTS,
     ] = True,
     highpass: Annotated[
         float | None,
@@ -127,6 +147,7 @@ def make_projections(
             "High-pass",
             0,
             advanced=True,
+            blank="automatic",
         ),
     ] = None,
     lowpass: Annotated[
@@ -137,6 +158,7 @@ def make_projections(
             "Low-pass",
             0,
             advanced=True,
+            blank="automatic",
         ),
     ] = None,
     skip_faulty: Annotated[

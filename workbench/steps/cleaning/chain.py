@@ -43,10 +43,39 @@ def clean(
     recording: Recording,
     steps: Annotated[
         Sequence[Cleaning],
-        Param("The steps to run, in any order; they run in the usual one.", blank="as proposed"),
+        Param(
+            "The steps to run, in any order; they run in the usual one.",
+            blank="as proposed",
+            titles={
+                "coils": "Coil signals",
+                "sss": "SSS",
+                "tsss": "tSSS",
+                "movement": "Movement",
+                "hfc": "Homogeneous field",
+                "gradients": "Field gradients",
+                "electrodes": "Bad electrodes",
+                "heartbeats": "Heartbeats",
+                "blinks": "Blinks",
+                "ica": "ICA",
+            },
+        ),
     ] = (),
-    calibration: Annotated[Path | None, Param("For SSS: the fine calibration (.dat).")] = None,
-    cross_talk: Annotated[Path | None, Param("For SSS: the cross-talk (.fif).")] = None,
+    calibration: Annotated[
+        Path | None,
+        Param(
+            "For SSS: the fine calibration (.dat).",
+            label="Fine calibration",
+            blank="the recording's own, if any",
+        ),
+    ] = None,
+    cross_talk: Annotated[
+        Path | None,
+        Param(
+            "For SSS: the cross-talk (.fif).",
+            label="Cross-talk",
+            blank="the recording's own, if any",
+        ),
+    ] = None,
 ) -> Recording:
     """Run the chain that propose-cleaning gives, each step with its usual settings.
 

@@ -23,6 +23,7 @@ Window = Annotated[
         minimum=50,
         maximum=5000,
         blank="automatic",
+        label="Fitting window",
     ),
 ]
 
@@ -39,11 +40,22 @@ def head_positions(
     window: Window = None,
     goodness: Annotated[
         float,
-        Param("A coil is used while a dipole explains this much.", "%", minimum=0, maximum=100),
+        Param(
+            "A coil is used while a dipole explains this much.",
+            "%",
+            minimum=0,
+            maximum=100,
+            label="Least g of a coil",
+        ),
     ] = 98,
     error: Annotated[
         float,
-        Param("A coil is used while it is this near to its place on the head.", "mm", minimum=0.1),
+        Param(
+            "A coil is used while it is this near to its place on the head.",
+            "mm",
+            minimum=0.1,
+            label="Largest coil error",
+        ),
     ] = 3,
 ) -> HeadPositions:
     """Follow the head through a recording, by the signals of its head-position coils.
@@ -77,19 +89,46 @@ def _marks_label(recording: Recording) -> str:
 @step("Annotate movement", menu="Clean", adjusts=True, label=_marks_label, place=Place.ANNOTATIONS)
 def annotate_movement(
     recording: Recording,
-    positions: Annotated[HeadPositions, Param("From head-positions, or a .pos file.")],
+    positions: Annotated[
+        HeadPositions, Param("From head-positions, or a .pos file.", label="Head positions")
+    ],
     distance: Annotated[
-        float | None, Param("The farthest that the head may shift.", "mm", minimum=0, blank="off")
+        float | None,
+        Param(
+            "The farthest that the head may shift.",
+            "mm",
+            minimum=0,
+            blank="no limit",
+            label="Largest shift",
+        ),
     ] = 10,
     angle: Annotated[
-        float | None, Param("The most that the head may turn.", "°", minimum=0, blank="off")
+        float | None,
+        Param(
+            "The most that the head may turn.",
+            "°",
+            minimum=0,
+            blank="no limit",
+            label="Largest turn",
+        ),
     ] = 10,
     speed: Annotated[
-        float | None, Param("The fastest that the coils may move.", "mm/s", minimum=0, blank="off")
+        float | None,
+        Param(
+            "The fastest that the coils may move.",
+            "mm/s",
+            minimum=0,
+            blank="no limit",
+            label="Highest speed",
+        ),
     ] = 20,
     reference: Annotated[
         Literal["initial", "mean"],
-        Param("Measure from the position stored with the recording, or from the mean one."),
+        Param(
+            "Measure from the position stored with the recording, or from the mean one.",
+            label="Measured from",
+            titles={"initial": "The initial position", "mean": "The mean position"},
+        ),
     ] = "initial",
 ) -> Recording:
     """Mark as bad the spans in which the head was far away, moved fast, or could not be found.

@@ -10,6 +10,7 @@ from workbench.core.data.components import Components
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import Place, step
 
 
@@ -27,7 +28,7 @@ def ica(
         Param(
             f"How many to find. By default {USUAL_COUNT}, or fewer if the data are short.",
             minimum=2,
-            blank="automatic",
+            blank="30, or fewer",
         ),
     ] = None,
     random_seed: Annotated[
@@ -46,6 +47,7 @@ def ica(
             label="Channels",
             advanced=True,
             formerly=lambda _: "meg",
+            titles={"both": "MEG and EEG"},
         ),
     ] = "auto",
 ) -> Components:
@@ -79,13 +81,13 @@ def _removal_label(recording: Recording) -> str:
 def remove_components(
     recording: Recording,
     components: Annotated[
-        Components | None, Param("Those that ICA found, or their .ica file.", blank="find them now")
+        Components | None, Param("Those that ICA found, or their .ica file.", blank="found now")
     ] = None,
     remove: Annotated[
         Sequence[int],
         Param(
             "Their numbers, from 1. By default the suggested ones.",
-            blank="suggested",
+            blank="those suggested",
             personal=True,
             otherwise="recomputed",
         ),
@@ -95,11 +97,13 @@ def remove_components(
         Param(
             "The identity of the components that the numbers refer to. If ICA has since given "
             "others, the suggested ones are removed instead.",
-            blank="any",
+            blank="the present components",
             advanced=True,
             personal=True,
             otherwise="recomputed",
+            label="Numbers refer to",
         ),
+        only_with("The suggested components are removed.", remove=True),
     ] = None,
 ) -> Recording:
     """Subtract independent components from MEG and EEG, as the samples are read.

@@ -29,15 +29,16 @@ def regress_references(
             "Hz",
             minimum=0,
             parts=FROM_TO,
-            blank="all",
+            blank="all frequencies",
         ),
     ] = None,
     fit_on: Annotated[
         Recording | None,
         Param(
             "Fit the weights on another recording: an empty room, or one run for all.",
-            blank="this one",
+            blank="this recording",
             anyones=True,
+            label="Learn from",
         ),
     ] = None,
 ) -> Recording:

@@ -16,7 +16,10 @@ from workbench.io.vendors import sss_files
 from workbench.steps.parameters.common import BadChannels, split_names
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+
+_FOR_TSSS = only_with("Only tSSS uses this. Give it a window first.", temporal=True)
 
 Point = tuple[float, float, float]
 _XYZ = ("x", "y", "z")
@@ -28,7 +31,7 @@ Origin = Annotated[
         "The centre of the expansions.",
         "mm",
         parts=_XYZ,
-        blank="fitted",
+        blank="fitted to the head",
         personal=True,
         otherwise="recomputed",
         shared=lambda origin: origin == _STANDARD,
@@ -36,12 +39,19 @@ Origin = Annotated[
 ]
 OriginFrame = Annotated[
     Literal["head", "device"],
-    Param("The origin's frame. A recording without a head position uses the device's."),
+    Param(
+        "The origin's frame. A recording without a head position uses the device's.",
+        label="Origin's frame",
+        titles={"head": "Head", "device": "Helmet (device)"},
+    ),
 ]
 CalibrationFile = Annotated[
-    Path | None, Param("The device's sss_cal.dat.", label="Fine calibration")
+    Path | None,
+    Param("The device's sss_cal.dat.", label="Fine calibration", blank="as stored, if any"),
 ]
-CrossTalkFile = Annotated[Path | None, Param("The device's ct_sparse.fif.", label="Cross-talk")]
+CrossTalkFile = Annotated[
+    Path | None, Param("The device's ct_sparse.fif.", label="Cross-talk", blank="as stored, if any")
+]
 InnerOrder = Annotated[
     int, Param("The detail of the brain's field.", minimum=1, maximum=15, advanced=True)
 ]
@@ -63,6 +73,7 @@ StoredCorrections = Annotated[
     Param(
         "Where no file is given, use the calibration and cross-talk that the recording holds.",
         advanced=True,
+        label="Use the stored calibration",
     ),
 ]
 Destination = Literal["initial", "mean", "standard", "auto"] | Transform | Recording | Averages
@@ -135,6 +146,7 @@ def find_sss_bads(
         Param(
             "How many standard deviations a channel's residual must exceed the others' by.",
             minimum=4,
+            label="Limit (SD)",
         ),
     ] = USUAL_LIMIT,
     bad: BadChannels = (),
@@ -170,7 +182,7 @@ def sss(
             "ms",
             "tSSS window",
             minimum=0,
-            blank="off",
+            blank="no tSSS",
         ),
     ] = None,
     correlation: Annotated[
@@ -180,7 +192,9 @@ def sss(
             minimum=0.5,
             maximum=1,
             advanced=True,
+            label="tSSS correlation limit",
         ),
+        _FOR_TSSS,
     ] = 0.98,
     regularize: Annotated[
         bool, Param("Leave out inner terms that add more noise than signal.", label="Regularise")
@@ -209,6 +223,12 @@ def sss(
             "positions, upright at (0, 0, 40) mm, or that of another measurement. auto is the "
             "recording's own, or the mean if that is over 25 mm from it.",
             anyones=True,
+            label="Move head to",
+            titles={
+                "initial": "Its initial position",
+                "mean": "Its mean position",
+                "standard": "The standard position",
+            },
         ),
     ] = "auto",
     destination_point: Annotated[
@@ -218,6 +238,11 @@ def sss(
             "mm",
             parts=_XYZ,
             advanced=True,
+            label="Or move it to",
+            blank="not used",
+        ),
+        only_with(
+            "Another position has been chosen for the head.", destination=("auto", "initial")
         ),
     ] = None,
     positions: Annotated[
@@ -237,7 +262,9 @@ def sss(
             minimum=50,
             maximum=100,
             advanced=True,
+            label="Information kept",
         ),
+        only_with("SSS is not regularised.", regularize=True),
     ] = 98,
     stored_corrections: StoredCorrections = True,
     movement: Annotated[
@@ -247,6 +274,8 @@ def sss(
             label="Track the head",
             formerly=lambda _: False,
         ),
+        not_with("The given head positions are used.", positions=True),
+        only_with("The head is tracked only with an origin in its own frame.", frame="head"),
     ] = True,
     remove_coils: Annotated[
         bool,
@@ -257,7 +286,9 @@ def sss(
             formerly=lambda _: False,
         ),
     ] = True,
-    thorough: Thorough = True,
+    thorough: Annotated[
+        Thorough, only_with("No bad channels are sought.", detect_bads=True)
+    ] = True,
     seamless: Annotated[
         bool,
         Param(
@@ -266,6 +297,7 @@ def sss(
             label="Seamless tSSS",
             advanced=True,
         ),
+        _FOR_TSSS,
     ] = False,
     spare_brain: Annotated[
         bool,
@@ -275,6 +307,7 @@ def sss(
             label="Spare brain sources",
             advanced=True,
         ),
+        _FOR_TSSS,
     ] = False,
 ) -> Recording:
     """Remove interference from outside the helmet and rebuild bad channels (SSS and tSSS).

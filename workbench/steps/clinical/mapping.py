@@ -40,7 +40,13 @@ from workbench.steps.parameters.trials import STIMULI, AsFiltered, Event, Limits
 from workbench.steps.signal.averaging import TrackHead, average
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+
+_FOR_COHERENCE = only_with("This is for cortex–muscle coherence.", protocol="motor-coherence")
+_FOR_AVERAGES = not_with("Coherence is not computed from an average.", protocol="motor-coherence")
+_FOR_LANGUAGE = only_with("This is for language.", protocol="language")
+_UNLESS_LANGUAGE = not_with("Language is sought in both hemispheres.", protocol="language")
 
 # A protocol has its own filter; the one for browsing would smear its early responses.
 _BEFORE_FILTER = Place.COMPONENTS + 1
@@ -67,6 +73,11 @@ class ProtocolNoise(NoiseOptions):
             "The scatter of the trials, with the correlations between channels (auto) or without; "
             "5 fT/cm and 20 fT; or a covariance.",
             advanced=True,
+            titles={
+                "auto": "Automatic (measured)",
+                "trials": "Trials, channel by channel",
+                "fixed": "Fixed levels",
+            },
         ),
     ] = "auto"  # type: ignore[assignment]
 
@@ -91,6 +102,7 @@ class LanguageOptions:
             "allows it. counted sums the dipoles that count, and has no interval.",
             advanced=True,
             formerly=lambda _: "counted",
+            titles={"resampled": "Resampled, with interval", "counted": "Counted dipoles"},
         ),
     ] = "resampled"
 
@@ -99,7 +111,7 @@ def _setting(
     text: str, unit: str = "", label: str = "", *limits: float, span: bool = False
 ) -> Param:
     spec = Param(text, unit, label, *limits)  # type: ignore[arg-type]
-    return replace(spec, parts=FROM_TO if span else (), blank="protocol's", advanced=True)
+    return replace(spec, parts=FROM_TO if span else (), blank="as in the protocol", advanced=True)
 
 
 @parameter_group()
@@ -107,14 +119,23 @@ class ProtocolSettings:
     """What a call changes of its protocol."""
 
     preset: Annotated[
-        str | None, Param("One of your own presets, laid over the protocol.", advanced=True)
+        str | None,
+        Param(
+            "One of your own presets, laid over the protocol.",
+            advanced=True,
+            blank="the protocol alone",
+        ),
     ] = None
     name: Annotated[str | None, _setting("What the findings are called.")] = None
-    window: Annotated[Span | None, _setting("The span around each event.", "ms", span=True)] = None
+    window: Annotated[
+        Span | None, _setting("The span around each event.", "ms", "Trial window", span=True)
+    ] = None
     baseline: Annotated[
         Span | None, _setting("Each trial's mean over this span is removed.", "ms", span=True)
     ] = None
-    search: Annotated[Span | None, _setting("Where the peak is sought.", "ms", span=True)] = None
+    search: Annotated[
+        Span | None, _setting("Where the peak is sought.", "ms", "Search span", span=True)
+    ] = None
     highpass: Annotated[
         float | None, _setting("Remove what is slower; 0 is off.", "Hz", "High-pass", 0)
     ] = None
@@ -136,16 +157,19 @@ class ProtocolSettings:
     ] = None
     least_repeatability: Annotated[
         float | None,
-        _setting("Warn if odd and even trials correlate less.", "", "Least odd/even", -1, 1),
+        _setting(
+            "Warn if odd and even trials correlate less.", "", "Least odd–even correlation", -1, 1
+        ),
     ] = None
     dominance: Annotated[
-        float | None, _setting("A side needs a laterality index beyond ± this.", "", "", 0, 1)
+        float | None,
+        _setting("A side needs a laterality index beyond ± this.", "", "Least laterality", 0, 1),
     ] = None
     band: Annotated[
         Span | None, _setting("Where the coherence is sought.", "Hz", "", 0, span=True)
     ] = None
     segment: Annotated[
-        float | None, _setting("The length of the coherence's segments.", "ms", "", 0)
+        float | None, _setting("The length of the coherence's segments.", "ms", "Segment length", 0)
     ] = None
     confidence: Annotated[
         float | None,
@@ -168,7 +192,12 @@ class TrialOptions:
     """How a protocol takes its trials, or the segments of its coherence."""
 
     reject: Annotated[
-        bool, Param("Leave out trials by their amplitude, as average does.", advanced=True)
+        bool,
+        Param(
+            "Leave out trials by their amplitude, as average does.",
+            advanced=True,
+            label="Reject trials with artefacts",
+        ),
     ] = True
     _: KW_ONLY
     limits: Limits = "auto"
@@ -192,7 +221,22 @@ def _has_stimuli(given: Mapping[str, Any]) -> bool:
 )
 def map_function(
     recording: Annotated[Recording, Param("The run with the stimuli or the movements.")],
-    protocol: Annotated[ProtocolName, Param("The function to map.")] = "somatosensory-hand",
+    protocol: Annotated[
+        ProtocolName,
+        Param(
+            "The function to map.",
+            label="Function",
+            titles={
+                "somatosensory-hand": "Hand sensation (N20m)",
+                "somatosensory-foot": "Foot sensation (P40m)",
+                "somatosensory-lip": "Lip sensation",
+                "auditory": "Hearing (N100m)",
+                "visual": "Vision (P100m)",
+                "motor": "Movement",
+                "motor-coherence": "Cortex–muscle coherence",
+            },
+        ),
+    ] = "somatosensory-hand",
     event: Event = (),
     side: Annotated[
         Literal["left", "right"] | None,
@@ -201,7 +245,9 @@ def map_function(
             blank="not stated",
             personal=True,
             otherwise="asked",
+            label="Side of the body",
         ),
+        _UNLESS_LANGUAGE,
     ] = None,
     reference: Annotated[
         str | None,
@@ -210,20 +256,34 @@ def map_function(
             "bursts take the place of events.",
             label="Muscle",
             suggest="channel",
+            blank="by events, or the only EMG",
         ),
     ] = None,
     *,
     conductor: HeadOptions,
     bad: BadChannels = (),
     events: Annotated[Events | None, replace(STIMULI, supplied=_has_stimuli)] = None,
-    settings: ProtocolSettings,
+    settings: Annotated[
+        ProtocolSettings,
+        _FOR_COHERENCE.of("band", "segment", "confidence"),
+        _FOR_AVERAGES.of("baseline", "highpass", "lowpass"),
+        _FOR_LANGUAGE.of("dominance"),
+        _UNLESS_LANGUAGE.of("hemisphere"),
+    ],
     rectify: Annotated[
         Literal["auto", "yes", "no"],
-        Param("Rectify the muscle for coherence; auto takes the more coherent.", advanced=True),
+        Param(
+            "Rectify the muscle for coherence; auto takes the more coherent.",
+            advanced=True,
+            label="Rectify the muscle",
+        ),
+        _FOR_COHERENCE,
     ] = "auto",
     noise: ProtocolNoise,
-    trials: TrialOptions,
-    language: LanguageOptions,
+    trials: Annotated[
+        TrialOptions, _FOR_COHERENCE.of("as_filtered"), _FOR_AVERAGES.of("track_head")
+    ],
+    language: Annotated[LanguageOptions, _FOR_LANGUAGE],
 ) -> Findings:
     """Locate a sensory, motor or language area by a protocol, from the raw recording.
 

@@ -16,15 +16,22 @@ from workbench.study.steps.step import step
 @step("Report notes", menu="")
 def report_notes(
     text: Annotated[
-        str, Param("Further comments. An empty line begins a paragraph.", personal=True)
+        str,
+        Param(
+            "Further comments. An empty line begins a paragraph.", personal=True, label="Comments"
+        ),
     ] = "",
     title: Annotated[str, Param("Replaces the template's title.", personal=True)] = "",
     patient: Annotated[str, Param("Replaces the name in the files.", personal=True)] = "",
     patient_id: Annotated[
         str, Param("Replaces the identifier in the files.", label="Patient ID", personal=True)
     ] = "",
-    born: Annotated[str, Param("Replaces the date of birth in the files.", personal=True)] = "",
-    radiological: Annotated[bool, Param("Slices show the patient's right on the left.")] = False,
+    born: Annotated[
+        str, Param("Replaces the date of birth in the files.", personal=True, label="Date of birth")
+    ] = "",
+    radiological: Annotated[
+        bool, Param("Slices show the patient's right on the left.", label="Radiological view")
+    ] = False,
     leave_out: Annotated[
         Sequence[int],
         Param(
@@ -32,6 +39,7 @@ def report_notes(
             advanced=True,
             personal=True,
             item_numbers=True,
+            blank="nothing",
         ),
     ] = (),
     include: Annotated[
@@ -40,6 +48,7 @@ def report_notes(
             "Numbers of further results that get a section, such as tables.",
             advanced=True,
             item_numbers=True,
+            blank="nothing more",
         ),
     ] = (),
     *,
@@ -77,6 +86,7 @@ def pin_view(
             "It shows no name, date or face, so a de-identified report may hold it.",
             personal=True,
             otherwise="left unreviewed",
+            label="It identifies nobody",
         ),
     ] = False,
     shows: Annotated[
@@ -85,6 +95,8 @@ def pin_view(
             "Keys of the results in it. It goes stale when they change.",
             advanced=True,
             personal=True,
+            label="Results in it",
+            blank="not tied to any",
         ),
     ] = (),
 ) -> PinnedView:

@@ -21,13 +21,23 @@ from workbench.steps.parameters.common import (
 from workbench.steps.parameters.trials import Limits, limits_of
 from workbench.steps.signal.averaging import TrackHead, average
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+
+_OF_A_RECORDING = not_with("Averages bring their own trials.", data=Averages)
 
 TrialEvents = Annotated[
     Events | None, Param("For a recording: its events.", blank="from triggers", advanced=True)
 ]
 Window = Annotated[
-    Span, Param("For a recording: the span around each event.", "ms", parts=FROM_TO, advanced=True)
+    Span,
+    Param(
+        "For a recording: the span around each event.",
+        "ms",
+        parts=FROM_TO,
+        advanced=True,
+        label="Trial window",
+    ),
 ]
 
 
@@ -41,16 +51,19 @@ def bootstrap(
     time: Annotated[float, Param("The latency to fit, from the event.", "ms")],
     condition: ConditionName = None,
     event: Annotated[
-        str | None, Param("For a recording: the trials, as [NAME=]CODE.", suggest="event")
+        str | None,
+        Param(
+            "For a recording: the trials, as [NAME=]CODE.", suggest="event", blank="the only code"
+        ),
     ] = None,
     *,
     options: FitOptions,
     resamples: Annotated[int, Param("How many means to fit.", minimum=50, maximum=100_000)] = 500,
     random_seed: RandomSeed = 0,
     events: TrialEvents = None,
-    window: Window = (-200, 500),
-    limits: Limits = "auto",
-    track_head: TrackHead = True,
+    window: Annotated[Window, _OF_A_RECORDING] = (-200, 500),
+    limits: Annotated[Limits, _OF_A_RECORDING] = "auto",
+    track_head: Annotated[TrackHead, _OF_A_RECORDING] = True,
 ) -> Dipoles:
     """Fit a dipole, and take its confidence limits from fits to resampled trials.
 
@@ -91,15 +104,20 @@ def _phantom_label(table: Table) -> str:
 def phantom(
     data: Annotated[Averages | Recording, Param("The phantom's recording, or its averages.")],
     kind: Annotated[
-        Literal["vectorview", "otaniemi"], Param("The Vectorview phantom, or the older one.")
+        Literal["vectorview", "otaniemi"],
+        Param(
+            "The Vectorview phantom, or the older one.",
+            label="Phantom",
+            titles={"vectorview": "Vectorview", "otaniemi": "Otaniemi (older)"},
+        ),
     ] = "vectorview",
     time: Annotated[
         float | None, Param("The latency to fit.", "ms", blank="each dipole's peak")
     ] = None,
     *,
     options: DataOptions,
-    events: TrialEvents = None,
-    window: Window = (-100, 100),
+    events: Annotated[TrialEvents, _OF_A_RECORDING] = None,
+    window: Annotated[Window, _OF_A_RECORDING] = (-100, 100),
 ) -> Table:
     """Fit the dipoles of a 32-dipole Neuromag phantom, and list the errors of their positions.
 

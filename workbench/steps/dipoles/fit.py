@@ -9,6 +9,7 @@ from workbench.steps.dipoles.options import FitOptions
 from workbench.steps.forward.head_models import Point
 from workbench.steps.parameters.common import ConditionName
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step, suited_arguments
 
 _XYZ = ("x", "y", "z")
@@ -40,7 +41,13 @@ def fit_dipole(
         Param("The end of a range of samples.", "ms", blank="one sample", personal="in-recording"),
     ] = None,
     pick: Annotated[
-        Pick, Param("Of a range, keep each sample, the strongest, or the best explained.")
+        Pick,
+        Param(
+            "Of a range, keep each sample, the strongest, or the best explained.",
+            label="Keep",
+            titles={"each": "Every sample", "peak": "The strongest", "best-g": "The best fit (g)"},
+        ),
+        only_with("There is one sample. Give the end of a range first.", until=True),
     ] = "each",
     condition: ConditionName = None,
     *,
@@ -55,6 +62,7 @@ def fit_dipole(
             advanced=True,
             personal=True,
             otherwise="asked",
+            label="Fixed position",
         ),
     ] = None,
     orientation: Annotated[
@@ -66,6 +74,7 @@ def fit_dipole(
             advanced=True,
             personal=True,
             otherwise="asked",
+            label="Fixed orientation",
         ),
     ] = None,
 ) -> Dipoles:

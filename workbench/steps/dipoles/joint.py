@@ -92,7 +92,11 @@ def calibrate_skull(
     data: Annotated[Averages, Param("A strong, tangential response in MEG and EEG.")],
     time: Annotated[
         float | None,
-        Param("Its peak. By default the strongest that one dipole explains.", "ms", blank="auto"),
+        Param(
+            "Its peak. By default the strongest that one dipole explains.",
+            "ms",
+            blank="the strongest peak",
+        ),
     ] = None,
     condition: ConditionName = None,
     *,

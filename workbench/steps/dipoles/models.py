@@ -16,6 +16,7 @@ from workbench.steps.dipoles.options import ModelOptions, site_limits
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Span, seconds, split_names
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
 
 Modelled = Annotated[Averages, Param("The averages to model.")]
@@ -37,6 +38,7 @@ Edits = Annotated[
         label="Edits",
         personal=True,
         shared=lambda edit: edit.lower().split()[:1] in (["add"], ["refit"]),
+        blank="no changes",
     ),
 ]
 
@@ -55,10 +57,11 @@ class RefitOptions(ModelOptions):
         bool,
         Param(
             "Without a span, refit only where some dipole has half of its peak strength.",
-            label="Refit when active",
+            label="Refit only while active",
             advanced=True,
             formerly=lambda _: False,
         ),
+        not_with("The given span is refitted.", span=True),
     ] = True
 
 
@@ -100,7 +103,11 @@ def dipole_model(
     data: Modelled,
     dipoles: Annotated[
         Sequence[Dipoles | DipoleModel],
-        Param("Fits or models to start from. A sequence of fits gives its best dipole."),
+        Param(
+            "Fits or models to start from. A sequence of fits gives its best dipole.",
+            label="Start from",
+            blank="no dipoles",
+        ),
     ] = (),
     edit: Edits = (),
     span: FittedSpan = None,
@@ -123,15 +130,30 @@ def dipole_model(
 def music(
     data: Modelled,
     method: Annotated[
-        Literal["rap", "classic"], Param("RAP-MUSIC's scan for each source, or the peaks of one.")
+        Literal["rap", "classic"],
+        Param(
+            "RAP-MUSIC's scan for each source, or the peaks of one.",
+            titles={"rap": "RAP-MUSIC", "classic": "Classic MUSIC"},
+        ),
     ] = "rap",
     subspace: Annotated[
         int | None,
-        Param("How many singular values are signal.", minimum=1, blank="those above the noise"),
+        Param(
+            "How many singular values are signal.",
+            minimum=1,
+            blank="those above the noise",
+            label="Signal components",
+        ),
     ] = None,
     correlation: Annotated[
         float,
-        Param("Peaks with a lower subspace correlation are dropped.", "%", minimum=0, maximum=100),
+        Param(
+            "Peaks with a lower subspace correlation are dropped.",
+            "%",
+            minimum=0,
+            maximum=100,
+            label="Least correlation",
+        ),
     ] = 90,
     span: FittedSpan = None,
     edit: Edits = (),

@@ -83,6 +83,7 @@ class FitOptions(ModelOptions):
             "around the strongest field pattern.",
             suggest="modelled",
             blank="all MEG, else EEG",
+            titles={"auto": "Automatic"},
         ),
     ] = ()
     baseline: Annotated[

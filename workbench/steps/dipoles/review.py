@@ -63,9 +63,10 @@ def review_dipoles(
         Sequence[str],
         Param(
             f"Decisions, made in order: {SYNTAX}. N counts from 1, or is 'all'.",
-            label="Edits",
+            label="Decisions",
             personal=True,
             otherwise="left unreviewed",
+            blank="no changes",
         ),
     ] = (),
     criteria: Annotated[
@@ -74,6 +75,7 @@ def review_dipoles(
             f"First accept or reject each by these. {_CRITERIA}",
             personal=True,
             otherwise="left unreviewed",
+            blank="not applied",
         ),
     ] = (),
 ) -> Reviewed:
@@ -92,7 +94,9 @@ def dipole_table(
     dipoles: Annotated[Reviewed, Param("The dipoles, model or findings to list.")],
     trans: Annotated[
         Coregistration | Transform | None,
-        Param("For MRI and MNI coordinates.", label="Coregistration"),
+        Param(
+            "For MRI and MNI coordinates.", label="Coregistration", blank="head coordinates only"
+        ),
     ] = None,
     subject: Annotated[
         Anatomy | None, Param("The anatomy, if trans is a file.", blank="the coregistration's")

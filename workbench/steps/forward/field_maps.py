@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from workbench.core.anatomy.coregistration.placing import digitised
 from workbench.core.anatomy.coregistration.scaling import fitted_template
@@ -32,6 +32,7 @@ from workbench.core.forward.field_maps.remapping import (
 )
 from workbench.core.forward.field_maps.table import map_table, voltage_table
 from workbench.core.forward.field_maps.voltages import VoltageMap
+from workbench.core.forward.heads.model import HeadModel
 from workbench.io.anatomy.template import template
 from workbench.steps.forward.head_models import Head, Trans, TypedOrigin, head_model_of
 from workbench.steps.parameters.common import (
@@ -44,7 +45,11 @@ from workbench.steps.parameters.common import (
 from workbench.steps.parameters.noise import FindBad
 from workbench.steps.signal.adjustments import mark_bad
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+
+_FOR_DIPOLES = only_with("Only the field of dipoles needs a conductor.", dipoles=True)
+_FOR_MEG = not_with("This is for maps of the MEG.", kind="voltage")
 
 Data = Recording | Averages
 Remapped = Annotated[Data, Param("A recording or averages.")]
@@ -60,19 +65,31 @@ def _map_label(table: Table) -> str:
 def field_map(
     data: Annotated[Averages, Param("The averages to map.")],
     time: Annotated[float, Param("The nearest sample is mapped.", "ms")],
-    also: Annotated[Sequence[float], Param("More times to map.", "ms", "More times")] = (),
+    also: Annotated[
+        Sequence[float], Param("More times to map.", "ms", "More times", blank="this time only")
+    ] = (),
     condition: ConditionName = None,
     kind: Annotated[
         Literal["helmet", "scalp", "gradient", "voltage"],
         Param(
             "The outward field on the helmet or the scalp, its planar gradient's amplitude, or the "
-            "EEG's potential on the scalp, which is the usual one where there is no MEG."
+            "EEG's potential on the scalp, which is the usual one where there is no MEG.",
+            label="Map",
+            titles={
+                "helmet": "Field on the helmet",
+                "scalp": "Field on the scalp",
+                "gradient": "Planar gradient",
+                "voltage": "EEG voltage",
+            },
         ),
     ] = "helmet",
-    channels: Selection = (),
+    channels: Annotated[Selection, _FOR_MEG] = (),
     dipoles: Annotated[
         Dipoles | DipoleModel | None,
-        Param("A fit to these data: adds the modelled and the residual map."),
+        Param(
+            "A fit to these data: adds the modelled and the residual map.",
+            blank="measured field only",
+        ),
     ] = None,
     baseline: Baseline = None,
     bad: BadChannels = (),
@@ -81,8 +98,18 @@ def field_map(
         Anatomy | None,
         Param("The anatomy with the scalp.", blank="the coregistration's, or the template"),
     ] = None,
-    sphere: TypedOrigin = None,
-    head: Head = None,
+    sphere: Annotated[
+        TypedOrigin,
+        not_with("The chosen head model is used instead.", head=True),
+        _FOR_DIPOLES,
+        _FOR_MEG,
+    ] = None,
+    head: Annotated[
+        HeadModel | None,
+        replace(get_args(Head)[1], blank="that of the dipoles"),
+        _FOR_DIPOLES,
+        _FOR_MEG,
+    ] = None,
     find_bad: FindBad = True,
     extrapolate: Annotated[
         bool,
@@ -90,7 +117,9 @@ def field_map(
             "Map the whole helmet, also where no good sensor covers it.",
             advanced=True,
             formerly=lambda given: not given.get("channels"),
+            label="Map the whole helmet",
         ),
+        _FOR_MEG,
     ] = False,
 ) -> Table:
     """Map an average's field: a row for each time and each point that the sensors cover.
@@ -207,6 +236,7 @@ def move_head(
         Param(
             "A measurement with the wanted head position, or a device-to-head transform.",
             anyones=True,
+            label="Position of",
         ),
     ],
     find_bad: FindBad = True,

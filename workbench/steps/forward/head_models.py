@@ -44,7 +44,11 @@ from workbench.io.anatomy.template import template_shells
 from workbench.steps.anatomy.segmentation import segment
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import step
+
+_FOR_A_LOCAL_SPHERE = only_with("This is for a local sphere.", model=("auto", "local-sphere"))
+_UNLESS_A_HEAD_MODEL = not_with("The chosen head model is used instead.", head=True)
 
 Point = tuple[float, float, float]
 Model = Literal[
@@ -96,7 +100,7 @@ SphereOrigin = Annotated[
         _ORIGIN,
         help="A sphere's origin in the head frame. By default the model is the patient's own "
         "skull if there is a coregistration, and else the template's, scaled to the head points.",
-        blank="best model",
+        blank="no sphere",
         formerly=_former_sphere,
     ),
 ]
@@ -107,18 +111,23 @@ BemSurfaces = Annotated[
         "compartments, the inner skull alone one.",
         label="BEM surfaces",
         advanced=True,
+        blank="not used",
     ),
 ]
 Trans = Annotated[
     Coregistration | Transform | None,
-    Param("The coregistration, or a transform between head and MRI.", label="Coregistration"),
+    Param(
+        "The coregistration, or a transform between head and MRI.",
+        label="Coregistration",
+        blank="no MRI",
+    ),
 ]
 Head = Annotated[
     HeadModel | None,
     Param(
         "A head model made earlier, in place of a sphere or surfaces.",
         label="Head model",
-        blank="automatic",
+        blank="own skull, else template",
     ),
 ]
 
@@ -127,9 +136,11 @@ Head = Annotated[
 class HeadOptions:
     """The parameters that choose a step's head model. With none, it is the best that there is."""
 
-    sphere: SphereOrigin = None
-    head: Head = None
-    bem: BemSurfaces = None
+    sphere: Annotated[SphereOrigin, _UNLESS_A_HEAD_MODEL] = None
+    head: Annotated[Head, not_with("The sphere is used instead.", sphere=True, head=False)] = None
+    bem: Annotated[
+        BemSurfaces, _UNLESS_A_HEAD_MODEL, not_with("The sphere is used instead.", sphere=True)
+    ] = None
     trans: Trans = None
     skull: Annotated[
         SkullCalibration | None,
@@ -178,13 +189,26 @@ def head_model(
             "or the template's, scaled to the head points. auto is the patient's own head if "
             "there is an anatomy, and otherwise template. For EEG, each gains a skull and a scalp.",
             formerly=_former_model,
+            titles={
+                "sphere": "Sphere at a given origin",
+                "points-sphere": "Sphere fitted to head points",
+                "skull-sphere": "Sphere fitted to the skull",
+                "local-sphere": "Local sphere",
+                "overlapping-spheres": "Overlapping spheres",
+                "bem-1": "BEM, inner skull",
+                "bem-3": "BEM, three layers",
+                "template": "Template head",
+            },
         ),
     ] = "auto",
     trans: Trans = None,
     subject: Annotated[
         Anatomy | None, Param("The anatomy with the surfaces.", blank="the coregistration's")
     ] = None,
-    sphere: TypedOrigin = None,
+    sphere: Annotated[
+        TypedOrigin,
+        only_with("Only a sphere at a given origin takes one.", model=("auto", "sphere")),
+    ] = None,
     around: Annotated[
         Point | None,
         Param(
@@ -194,10 +218,22 @@ def head_model(
             suggest="point",
             personal=True,
             otherwise="asked",
+            label="Place of interest",
+            blank="for a local sphere",
         ),
+        _FOR_A_LOCAL_SPHERE,
+        not_with("The origin has been given.", model="auto", sphere=True),
     ] = None,
     radius: Annotated[
-        float, Param("For local-sphere: the skull is fitted this far around.", "mm", minimum=10)
+        float,
+        Param(
+            "For local-sphere: the skull is fitted this far around.",
+            "mm",
+            minimum=10,
+            label="Fitting radius",
+        ),
+        _FOR_A_LOCAL_SPHERE,
+        not_with("This is for a local sphere.", model="auto", around=False),
     ] = 70,
     conductivities: Annotated[
         Point,

@@ -34,7 +34,10 @@ from workbench.steps.forward.head_models import (
 )
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+
+_UNLESS_SOURCES = not_with("The source space has its own.", subject=SourceSpace)
 
 OWN_CORTEX = "The step cortex (Make cortex) makes their own from the T1."
 _SPACING = 7
@@ -43,14 +46,21 @@ Kind = Annotated[
     Literal["auto", "cortex", "volume"],
     Param(
         "cortex is the subject's own, or else the template's fitted to the skull; volume is a "
-        "lattice inside the skull. auto is cortex, or volume if the template does not fit."
+        "lattice inside the skull. auto is cortex, or volume if the template does not fit.",
+        label="Sources",
+        titles={"cortex": "On the cortex", "volume": "Throughout the volume"},
     ),
 ]
 Spacing = Annotated[float, Param("The distance between sources.", "mm", minimum=2, maximum=50)]
 Margin = Annotated[
     float,
     Param(
-        "Leave out sources nearer to the inner skull.", "mm", minimum=0, maximum=50, advanced=True
+        "Leave out sources nearer to the inner skull.",
+        "mm",
+        minimum=0,
+        maximum=50,
+        advanced=True,
+        label="Gap to the skull",
     ),
 ]
 
@@ -100,7 +110,9 @@ def source_space(
     subject: Annotated[Anatomy, Param("A FreeSurfer subject, a segmented MRI or the template.")],
     kind: Kind = "auto",
     spacing: Spacing = _SPACING,
-    margin: Margin = MARGIN * 1e3,
+    margin: Annotated[
+        Margin, not_with("This is for sources throughout the volume.", kind="cortex")
+    ] = MARGIN * 1e3,
 ) -> SourceSpace:
     """Spread sources evenly over the cortex, or on a lattice inside the skull.
 
@@ -137,8 +149,8 @@ def forward(
     ] = None,
     *,
     conductor: ForwardHead,
-    kind: Kind = "auto",
-    spacing: Spacing = _SPACING,
+    kind: Annotated[Kind, _UNLESS_SOURCES] = "auto",
+    spacing: Annotated[Spacing, _UNLESS_SOURCES] = _SPACING,
     margin: Margin = MARGIN * 1e3,
     channels: LeadChannels = (),
 ) -> Forward:
@@ -197,20 +209,28 @@ def sensitivity(
     forward: Annotated[Forward, Param("The forward model whose sources are mapped.")],
     sensors: Annotated[
         Literal["auto", "grad", "mag", "eeg"],
-        Param("The type of sensor. auto is the first of these that the forward model has."),
+        Param(
+            "The type of sensor. auto is the first of these that the forward model has.",
+            titles={"grad": "Gradiometers", "mag": "Magnetometers"},
+        ),
     ] = "auto",
     measure: Annotated[
         Measure,
         Param(
             "The field of a source in its best orientation, or along the cortex's normal, "
-            "relative to the strongest; or the share of its field that projections take."
+            "relative to the strongest; or the share of its field that projections take.",
+            titles={
+                "free": "Best orientation",
+                "normal": "Normal to the cortex",
+                "lost": "Lost to projections",
+            },
         ),
     ] = "free",
     measurement: Annotated[
         Recording | Averages | Projections | None,
         Param(
             "Whose projections and bad channels count.",
-            blank="those that the forward model was made with",
+            blank="the forward model's own",
         ),
     ] = None,
 ) -> SourceMap:

@@ -40,7 +40,14 @@ from workbench.steps.parameters.common import (
 )
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import step
+
+_OF_AVERAGES = only_with("This is for averages.", results=Averages)
+_OF_SOURCES = only_with(
+    "This is for source estimates and maps.", results=(SourceEstimate, SourceMap)
+)
+_OF_SIGNALS = not_with("Sources are tested as a whole.", results=(SourceEstimate, SourceMap))
 
 Tested = (
     Averages
@@ -61,18 +68,33 @@ class DesignOptions:
 
     column: Annotated[
         str | None,
-        Param("The table's column: two groups, or numbers for a regression.", blank="group"),
+        Param(
+            "The table's column: two groups, or numbers for a regression.",
+            blank="the column “group”",
+        ),
     ] = None
     groups: Annotated[
         Sequence[str],
         Param("Two of the column's groups; the second is subtracted.", blank="the only two"),
     ] = ()
-    covariates: Annotated[Sequence[str], Param("Other columns to allow for, such as age.")] = ()
+    covariates: Annotated[
+        Sequence[str], Param("Other columns to allow for, such as age.", blank="no covariates")
+    ] = ()
     regress: Annotated[
-        bool, Param("The column's few numbers are amounts, and not codes of groups.", advanced=True)
+        bool,
+        Param(
+            "The column's few numbers are amounts, and not codes of groups.",
+            advanced=True,
+            label="Take the numbers as amounts",
+        ),
     ] = False
     equal_variances: Annotated[
-        bool, Param("Assume that both groups vary alike: Student's t, not Welch's.", advanced=True)
+        bool,
+        Param(
+            "Assume that both groups vary alike: Student's t, not Welch's.",
+            advanced=True,
+            label="Assume equal variances",
+        ),
     ] = False
 
     def plan(self, table: Participants, people: Sequence[str]) -> GroupPlan:
@@ -126,10 +148,16 @@ def group_test(
         Path, Param("A participants.tsv: a row for each person, with a column participant_id.")
     ],
     design: DesignOptions,
-    condition: ConditionName = None,
+    condition: Annotated[ConditionName, _OF_AVERAGES] = None,
     versus: Annotated[
         str | None,
-        Param("Of averages: a condition to subtract within each person.", suggest="condition"),
+        Param(
+            "Of averages: a condition to subtract within each person.",
+            suggest="condition",
+            label="Minus condition",
+            blank="nothing subtracted",
+        ),
+        _OF_AVERAGES,
     ] = None,
     measure: Annotated[
         str | None,
@@ -137,21 +165,30 @@ def group_test(
             "Of a TFR: power, evoked, induced or plf. Of spectra: relative or absolute.",
             blank="the first",
         ),
+        _OF_SIGNALS,
     ] = None,
     channels: Annotated[
         Sequence[str],
         Param(
             "The channels or regions to test, also by patterns.", suggest="selection", blank="all"
         ),
+        _OF_SIGNALS,
     ] = (),
     span: Annotated[
         Span | None, Param("The times to test.", "ms", parts=FROM_TO, blank="all")
     ] = None,
     band: Annotated[
-        Span | None, Param("The frequencies to test.", "Hz", parts=FROM_TO, blank="all")
+        Span | None,
+        Param("The frequencies to test.", "Hz", parts=FROM_TO, blank="all"),
+        _OF_SIGNALS,
     ] = None,
     networks: Annotated[
-        bool, Param("In a matrix, test networks of pairs that share a region, not single pairs.")
+        bool,
+        Param(
+            "In a matrix, test networks of pairs that share a region, not single pairs.",
+            label="Test networks, not pairs",
+        ),
+        only_with("This is for matrices of connectivity.", results=Connectivity),
     ] = False,
     permutations: Annotated[
         int, Param("How many times the people are rearranged.", minimum=19, maximum=1_000_000)
@@ -165,16 +202,39 @@ def group_test(
         ),
     ] = (),
     allow_for_amounts: Annotated[
-        bool, Param("Allow for numbers of trials or durations that bias a result.", advanced=True)
+        bool,
+        Param(
+            "Allow for numbers of trials or durations that bias a result.",
+            advanced=True,
+            label="Allow for amounts of data",
+        ),
     ] = True,
     align: Annotated[
-        bool, Param("Of averages: first move the heads to one position.", advanced=True)
+        bool,
+        Param(
+            "Of averages: first move the heads to one position.",
+            advanced=True,
+            label="Align the head positions",
+        ),
+        _OF_AVERAGES,
     ] = True,
     magnitudes: Annotated[
-        bool, Param("Of sources: drop the signs of the values first.", advanced=True)
+        bool,
+        Param(
+            "Of sources: drop the signs of the values first.",
+            advanced=True,
+            label="Ignore the signs",
+        ),
+        _OF_SOURCES,
     ] = False,
     masked: Annotated[
-        bool, Param("Of sources: show t in significant clusters alone.", advanced=True)
+        bool,
+        Param(
+            "Of sources: show t in significant clusters alone.",
+            advanced=True,
+            label="Show significant clusters only",
+        ),
+        _OF_SOURCES,
     ] = True,
     spacing: Annotated[
         float,
@@ -185,10 +245,11 @@ def group_test(
             maximum=50,
             advanced=True,
         ),
+        _OF_SOURCES,
     ] = 7,
     random_seed: RandomSeed = 0,
-    subject: OwnSubject = None,
-    forward: OwnForward = None,
+    subject: Annotated[OwnSubject, _OF_SOURCES] = None,
+    forward: Annotated[OwnForward, _OF_SOURCES] = None,
 ) -> GroupTest | SourceEstimate:
     """Test whether two groups of people differ, or a result goes with a number such as age.
 

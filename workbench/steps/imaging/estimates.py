@@ -25,6 +25,7 @@ from workbench.io.anatomy.template import template
 from workbench.io.fif.source_spaces import node_numbers
 from workbench.steps.forward.sources import tell_caveat, with_cortex
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step
 
 Imaged = Annotated[SourceEstimate | SourceMap, Param("A source estimate or a source map.")]
@@ -45,7 +46,7 @@ OwnForward = Annotated[
     ),
 ]
 Until = Annotated[float | None, Param("The end of a span from time.", "ms", blank="one sample")]
-Magnitudes = Annotated[bool, Param("Drop the signs of the values first.")]
+Magnitudes = Annotated[bool, Param("Drop the signs of the values first.", label="Ignore the signs")]
 
 
 def located(sources: SourceSpace, subject: Anatomy | None, forward: Forward | None) -> SourceSpace:
@@ -90,7 +91,11 @@ def place_estimate(
     estimate: Imaged,
     subject: Annotated[
         Literal["template"] | Anatomy | None,
-        Param("Whose cortex it lies on; the template's is fsaverage5.", blank="the forward's"),
+        Param(
+            "Whose cortex it lies on; the template's is fsaverage5.",
+            blank="the forward model's",
+            titles={"template": "The template"},
+        ),
     ] = None,
     forward: Annotated[
         Forward | None,
@@ -114,7 +119,8 @@ def project_to_surface(
         Literal["brain", "cortex"],
         Param(
             "brain is its smooth outline; cortex is the subject's own, or else the template's "
-            "fitted to the skull."
+            "fitted to the skull.",
+            titles={"brain": "The brain's outline", "cortex": "The cortex"},
         ),
     ] = "brain",
     centre: Annotated[
@@ -160,7 +166,13 @@ def source_map(
     ] = None,
     until: Until = None,
     measure: Annotated[
-        OverTime, Param("Over a span: the mean, the root mean square or the largest magnitude.")
+        OverTime,
+        Param(
+            "Over a span: the mean, the root mean square or the largest magnitude.",
+            label="Over the span",
+            titles={"rms": "Root mean square", "max": "Largest magnitude"},
+        ),
+        only_with("There is one sample. Give the end of a span first.", until=True),
     ] = "mean",
     subject: OwnSubject = None,
     forward: OwnForward = None,
@@ -189,9 +201,15 @@ def source_peaks(
         float, Param("The least magnitude, in the unit that is shown.", minimum=0)
     ] = 0,
     separation: Annotated[
-        float, Param("Pass over a peak this near to a stronger one.", "mm", minimum=0)
+        float,
+        Param(
+            "Pass over a peak this near to a stronger one.",
+            "mm",
+            minimum=0,
+            label="Least separation",
+        ),
     ] = 20,
-    most: Annotated[int, Param("The number of peaks.", minimum=1)] = 10,
+    most: Annotated[int, Param("The number of peaks.", minimum=1, label="Most peaks")] = 10,
     subject: OwnSubject = None,
     forward: OwnForward = None,
 ) -> Table:
@@ -217,7 +235,9 @@ def source_peaks(
 @step("Contrast", menu="Sources", label=_title)
 def contrast(
     first: Imaged,
-    second: Annotated[SourceEstimate | SourceMap, Param("What is subtracted from the first.")],
+    second: Annotated[
+        SourceEstimate | SourceMap, Param("What is subtracted from the first.", label="Minus")
+    ],
     magnitudes: Magnitudes = False,
 ) -> SourceEstimate | SourceMap:
     """Subtract one estimate or map from another, source by source.
@@ -253,10 +273,11 @@ def morph_target(
 )
 def morph(
     source_map: Annotated[
-        SourceMap | SourceEstimate, Param("A source map or a source estimate.", label="What")
+        SourceMap | SourceEstimate, Param("A source map or a source estimate.", label="Image")
     ],
     to: Annotated[
-        Anatomy | None, Param("The subject to morph to.", blank="the template", anyones=True)
+        Anatomy | None,
+        Param("The subject to morph to.", blank="the template", anyones=True, label="Onto"),
     ] = None,
     subject: OwnSubject = None,
     spacing: Annotated[
@@ -271,7 +292,12 @@ def morph(
     ] = None,
     smooth: Annotated[
         int,
-        Param("First average each vertex with its neighbours this often.", minimum=0, maximum=50),
+        Param(
+            "First average each vertex with its neighbours this often.",
+            minimum=0,
+            maximum=50,
+            label="Smoothing steps",
+        ),
     ] = 0,
     forward: OwnForward = None,
 ) -> SourceMap | SourceEstimate:

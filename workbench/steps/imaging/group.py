@@ -63,7 +63,11 @@ def grand_average(
     subjects: Annotated[Sequence[Averages], Param("The averages of each subject.", anyones=True)],
     align: Annotated[
         bool,
-        Param("First move the heads to one position in the helmet.", formerly=lambda _: False),
+        Param(
+            "First move the heads to one position in the helmet.",
+            formerly=lambda _: False,
+            label="Align the head positions",
+        ),
     ] = True,
 ) -> Averages:
     """Average conditions of the same name over subjects, with equal weights.
@@ -99,7 +103,9 @@ def source_cluster_test(
     ] = 1000,
     alpha: Alpha = 0.05,
     forming_p: FormingP = 0.05,
-    masked: Annotated[bool, Param("Show t in significant clusters alone.")] = True,
+    masked: Annotated[
+        bool, Param("Show t in significant clusters alone.", label="Show significant clusters only")
+    ] = True,
     spacing: Annotated[
         float,
         Param(

@@ -42,7 +42,11 @@ from workbench.steps.parameters.imaging import (
 )
 from workbench.steps.parameters.noise import NoiseOptions
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import step
+
+_UNLESS_MCE = not_with("MCE does not use this.", method="mce")
+_FOR_MCE = only_with("Only MCE uses this.", method="mce")
 
 USUAL_METHOD: LinearMethod = "sloreta"
 
@@ -52,11 +56,19 @@ Method = Annotated[
         "Minimum norm; the same in units of its noise (dspm) or standardised (sloreta); the "
         "smoothest currents (loreta); the sparsest (mce); or a plugin's, such as eloreta.",
         methods="all",
+        titles={"mne": "Minimum norm (MNE)"},
     ),
 ]
 Regularisation = Annotated[
     Literal["snr", "l-curve", "cross-validation"],
-    Param("Use the SNR as given, or let the data choose it."),
+    Param(
+        "Use the SNR as given, or let the data choose it.",
+        titles={
+            "snr": "By the SNR",
+            "l-curve": "By the L-curve",
+            "cross-validation": "By cross-validation",
+        },
+    ),
 ]
 SingularValues = Annotated[
     int | None,
@@ -64,13 +76,18 @@ SingularValues = Annotated[
         "For mce: this many field patterns are fitted exactly, noise included. By default 30, or "
         "more if the response needs them, and currents that noise explains are dropped.",
         minimum=1,
-        blank="auto",
+        blank="30, or more",
         advanced=True,
+        label="Field patterns",
     ),
 ]
 Orientations = Annotated[
     Literal["estimate", "cortex"],
-    Param("For mce: those of the minimum-norm estimate, or the cortex's normals.", advanced=True),
+    Param(
+        "For mce: those of the minimum-norm estimate, or the cortex's normals.",
+        advanced=True,
+        titles={"estimate": "Estimated", "cortex": "Normal to the cortex"},
+    ),
 ]
 
 
@@ -84,14 +101,18 @@ def image(
     options: NoiseOptions,
     baseline: Baseline = None,
     chosen: ChannelChoice,
-    norm: MinimumNormOptions,
-    regularisation: Regularisation = "snr",
-    prior: Prior = None,
-    prior_weight: PriorWeight = 0.9,
+    norm: Annotated[
+        MinimumNormOptions,
+        _UNLESS_MCE,
+        not_with("eLORETA makes up for depth by itself.", method="eloreta").of("depth"),
+    ],
+    regularisation: Annotated[Regularisation, _UNLESS_MCE] = "snr",
+    prior: Annotated[Prior, _UNLESS_MCE] = None,
+    prior_weight: Annotated[PriorWeight, _UNLESS_MCE] = 0.9,
     span: ImagedSpan = None,
     trial: Trial = None,
-    singular_values: SingularValues = None,
-    orientations: Orientations = "estimate",
+    singular_values: Annotated[SingularValues, _FOR_MCE] = None,
+    orientations: Annotated[Orientations, _FOR_MCE] = "estimate",
 ) -> SourceEstimate:
     """Estimate the current at every source of a forward model, over time.
 
@@ -138,21 +159,30 @@ def import_prior(
     sources: Annotated[Forward | SourceSpace, Param("The sources that the prior is for.")],
     volume: Annotated[Path, Param("A statistical map or a volume of labels: NIfTI or MGZ.")],
     threshold: Annotated[
-        float, Param("Voxels above this are active; if it is negative, those below it.")
+        float,
+        Param("Voxels above this are active; if it is negative, those below it."),
+        not_with("The label numbers say what is active.", labels=True),
     ] = 0,
     labels: Annotated[
-        Sequence[int], Param("Voxels with these numbers are active instead.", blank="none")
+        Sequence[int],
+        Param(
+            "Voxels with these numbers are active instead.",
+            blank="by threshold",
+            label="Label numbers",
+        ),
     ] = (),
     frame: Annotated[
         Literal["auto", "scanner", "mni"],
         Param(
             "The volume is registered to the subject's T1 (scanner), or to MNI152. By default its "
-            "header tells."
+            "header tells.",
+            label="Registered to",
+            titles={"scanner": "The T1 (scanner)", "mni": "MNI152"},
         ),
     ] = "auto",
     subject: Annotated[
         Anatomy | None,
-        Param("The subject, which sources from a file need.", blank="the sources'"),
+        Param("The subject, which sources from a file need.", blank="that of the sources"),
     ] = None,
 ) -> SourceMap:
     """Mark the sources that lie in the active voxels of an fMRI map: 1 there, 0 elsewhere.

@@ -38,7 +38,11 @@ from workbench.steps.imaging.estimates import (
 )
 from workbench.steps.parameters.common import FROM_TO, Span, split_names
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import step
+
+_WITH_A_THRESHOLD = only_with("This is for a threshold.", threshold=True)
+_UNLESS_A_MAP = not_with("A map has no times.", within=SourceMap)
 
 
 def _label(regions: Regions) -> str:
@@ -53,7 +57,11 @@ def region(
     ],
     labels: Annotated[
         Sequence[str],
-        Param("Names in the parcellation (superiortemporal-lh), patterns, or * for them all."),
+        Param(
+            "Names in the parcellation (superiortemporal-lh), patterns, or * for them all.",
+            label="Parcels",
+            blank="not by parcel",
+        ),
     ] = (),
     centre: Annotated[
         tuple[float, float, float] | None,
@@ -63,15 +71,19 @@ def region(
             parts=("x", "y", "z"),
             personal=True,
             otherwise="asked",
+            blank="not by place",
         ),
     ] = None,
     radius: Annotated[
         float,
         Param("Around the centre; on a cortex, along its surface.", "mm", minimum=0.1, maximum=300),
+        only_with("This is for a centre, or for soft edges.", centre=True, smooth=True),
     ] = 10,
     smooth: Annotated[
         bool,
-        Param("Let the weights fall off as a Gaussian whose width is the radius."),
+        Param(
+            "Let the weights fall off as a Gaussian whose width is the radius.", label="Soft edges"
+        ),
     ] = False,
     patch: Annotated[
         Sequence[int],
@@ -81,25 +93,40 @@ def region(
             advanced=True,
             personal=True,
             otherwise="asked",
+            label="Source numbers",
+            blank="not by number",
         ),
     ] = (),
     threshold: Annotated[
         float | None,
-        Param("Keep the sources of at least this magnitude, in the unit that is shown.", minimum=0),
+        Param(
+            "Keep the sources of at least this magnitude, in the unit that is shown.",
+            minimum=0,
+            blank="no threshold",
+        ),
     ] = None,
     time: Annotated[
-        float | None, Param("When the threshold applies.", "ms", blank="at any time")
+        float | None,
+        Param("When the threshold applies.", "ms", blank="at any time"),
+        _WITH_A_THRESHOLD,
+        _UNLESS_A_MAP,
     ] = None,
     name: Annotated[
         str | None, Param("Join all that is chosen under this name.", blank="automatic")
     ] = None,
-    until: Until = None,
-    split: Annotated[bool, Param("Make a region of each connected part.")] = False,
+    until: Annotated[Until, _WITH_A_THRESHOLD, _UNLESS_A_MAP] = None,
+    split: Annotated[
+        bool, Param("Make a region of each connected part.", label="Split into connected parts")
+    ] = False,
     subject: OwnSubject = None,
     forward: OwnForward = None,
     by_factor: Annotated[
         bool,
-        Param("For a change of power in %: a fall counts as the rise by its factor, -50 as 100."),
+        Param(
+            "For a change of power in %: a fall counts as the rise by its factor, -50 as 100.",
+            label="Count a fall like a rise",
+        ),
+        _WITH_A_THRESHOLD,
     ] = False,
 ) -> Regions:
     """Choose sources by label, around a point, as a patch or by a threshold.
@@ -160,7 +187,14 @@ def region_waveforms(
         Param(
             "aligned is the mean current, with that of opposite banks turned the same way, and "
             "pca the strongest pattern. auto is aligned for signed currents, and otherwise mean. "
-            "sum is the total current, which suits MCE."
+            "sum is the total current, which suits MCE.",
+            label="Combine by",
+            titles={
+                "aligned": "Aligned mean",
+                "pca": "Strongest pattern (PCA)",
+                "rms": "Root mean square",
+                "max": "Largest magnitude",
+            },
         ),
     ] = "auto",
     span: Annotated[

@@ -19,7 +19,10 @@ from workbench.steps.parameters.imaging import SuitedLoose
 from workbench.steps.parameters.noise import NoiseOptions
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+
+_OF_AN_AVERAGE = not_with("The estimate has its own.", estimate=SourceEstimate)
 
 # An estimate's file holds no kernel, so a command starts from the average.
 Linear = Annotated[
@@ -33,14 +36,29 @@ class ItsImage(NoiseOptions):
 
     forward: Annotated[Forward | None, Param("An average's forward model.", advanced=True)] = None
     condition: Annotated[
-        str | None, Param("An average's condition.", suggest="condition", advanced=True)
+        str | None,
+        Param("An average's condition.", suggest="condition", advanced=True, blank="the only one"),
     ] = None
     method: Annotated[
-        LinearMethod, Param("How an average is imaged.", advanced=True, methods="linear")
+        LinearMethod,
+        Param(
+            "How an average is imaged.",
+            advanced=True,
+            methods="linear",
+            titles={"mne": "Minimum norm (MNE)"},
+        ),
     ] = USUAL_METHOD
     noise: Annotated[
         Literal["auto", "fixed", "baseline"] | Covariance,
-        Param("An average's noise.", advanced=True),
+        Param(
+            "An average's noise.",
+            advanced=True,
+            titles={
+                "auto": "Automatic (measured)",
+                "fixed": "Fixed levels",
+                "baseline": "From the baseline",
+            },
+        ),
     ] = "auto"
     baseline: Annotated[
         Span | None,
@@ -65,10 +83,12 @@ def resolution(
         Param(
             "The source's row, counted from 0.",
             minimum=0,
-            blank="by point",
+            blank="by the point",
             personal=True,
             otherwise="asked",
+            label="Source number",
         ),
+        not_with("The point chooses the source.", point=True),
     ] = None,
     point: Annotated[
         Point | None,
@@ -76,7 +96,7 @@ def resolution(
             "Take the nearest source; MRI frame.",
             "mm",
             parts=("x", "y", "z"),
-            blank="by row",
+            blank="by the source number",
             personal=True,
             otherwise="asked",
         ),
@@ -85,11 +105,13 @@ def resolution(
         Kind,
         Param(
             "point-spread is the image of a current at that source; cross-talk is how much a "
-            "current anywhere leaks into that source's waveform."
+            "current anywhere leaks into that source's waveform.",
+            label="Map",
+            titles={"point-spread": "Point spread", "cross-talk": "Cross-talk"},
         ),
     ] = "point-spread",
     *,
-    options: ItsImage,
+    options: Annotated[ItsImage, _OF_AN_AVERAGE],
 ) -> SourceMap:
     """Map what a linear estimate can resolve at one source, in percent of the map's peak.
 
@@ -120,13 +142,16 @@ def resolution(
 def corrected_threshold(
     estimate: Linear,
     p: Annotated[
-        float, Param("The chance that noise passes it anywhere.", label="p", minimum=0, maximum=1)
+        float,
+        Param(
+            "The chance that noise passes it anywhere.", label="Corrected p", minimum=0, maximum=1
+        ),
     ] = 0.05,
     span: Annotated[
         Span | None, Param("The time that is searched.", "ms", parts=FROM_TO, blank="all")
     ] = None,
     *,
-    options: ItsImage,
+    options: Annotated[ItsImage, _OF_AN_AVERAGE],
 ) -> Table:
     """Find the threshold of a linear estimate, corrected for all its sources and samples.
 

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from workbench.core.data import Averages, Evoked
+from workbench.core.data import Averages, Evoked, Recording
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 
 Span = tuple[float, float]
 FROM_TO = ("from", "to")
@@ -16,14 +17,17 @@ Lowpass = Annotated[
     float | None, Param("Remove what is faster than this.", "Hz", "Low-pass", 0, blank="off")
 ]
 ConditionName = Annotated[
-    str | None, Param("The average to use, if there are several.", suggest="condition")
+    str | None,
+    Param("The average to use, if there are several.", suggest="condition", blank="the only one"),
+    not_with("A recording has no conditions.", data=Recording),
 ]
 Baseline = Annotated[
     Span | None,
     Param("First remove each channel's mean over this span.", "ms", parts=FROM_TO, blank="as is"),
 ]
 RecordingSpan = Annotated[
-    Span | None, Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
+    Span | None,
+    Param("The part of the recording.", "ms", parts=FROM_TO, blank="the whole recording"),
 ]
 Selection = Annotated[
     Sequence[str],
@@ -51,19 +55,26 @@ BadChannels = Annotated[
         suggest="channel",
         personal=True,
         otherwise="recomputed",
+        blank="those already marked",
     ),
 ]
 RandomSeed = Annotated[
     int, Param("The same number gives the same random draws.", minimum=0, advanced=True)
 ]
 Alpha = Annotated[
-    float, Param("A cluster with this p or less is significant.", minimum=1e-6, maximum=0.5)
+    float,
+    Param(
+        "A cluster with this p or less is significant.",
+        minimum=1e-6,
+        maximum=0.5,
+        label="Significance level",
+    ),
 ]
 FormingP = Annotated[
     float,
     Param(
         "Points whose own two-sided p is below this make the clusters.",
-        label="Forming p",
+        label="Cluster-forming p",
         minimum=1e-9,
         maximum=0.5,
         advanced=True,

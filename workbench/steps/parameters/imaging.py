@@ -23,6 +23,7 @@ from workbench.steps.parameters.common import FROM_TO, Span, prepared, seconds
 from workbench.steps.parameters.noise import NoiseOptions
 from workbench.study.steps.groups import flattened, parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 
 Snr = Annotated[
     float,
@@ -35,7 +36,13 @@ Snr = Annotated[
     ),
 ]
 Depth = Annotated[
-    float, Param("The exponent that favours deep sources; 0 is none.", minimum=0, maximum=2)
+    float,
+    Param(
+        "The exponent that favours deep sources; 0 is none.",
+        minimum=0,
+        maximum=2,
+        label="Depth weighting",
+    ),
 ]
 Loose = Annotated[
     float | None,
@@ -56,10 +63,12 @@ SuitedLoose = Annotated[
         maximum=1,
         blank="auto",
         formerly=lambda given: USUAL_LOOSE if given.get("loose") is None else given["loose"],
+        label="Loose orientation",
     ),
 ]
 Prior = Annotated[
-    SourceMap | Regions | None, Param("Where activity is expected: an fMRI prior, or regions.")
+    SourceMap | Regions | None,
+    Param("Where activity is expected: an fMRI prior, or regions.", blank="no prior"),
 ]
 PriorWeight = Annotated[
     float,
@@ -69,17 +78,20 @@ PriorWeight = Annotated[
         maximum=1,
         advanced=True,
     ),
+    only_with("There is no prior.", prior=True),
 ]
 Trial = Annotated[
     int | None,
     Param(
         "One trial of the average, counted from 1.",
         minimum=1,
-        blank="average",
+        blank="the average",
         advanced=True,
         personal=True,
         otherwise="asked",
+        label="Single trial",
     ),
+    not_with("A recording has no trials.", data=Recording),
 ]
 ImagedSpan = Annotated[
     Span | None,

@@ -12,7 +12,12 @@ Noise = Annotated[
     Literal["auto", "fixed", "baseline"] | Covariance,
     Param(
         "auto measures it in the trials, in a recording's quiet spans, or else in the baseline. "
-        "Or 5 fT/cm, 20 fT and 0.2 µV; the variances in the baseline; or a covariance."
+        "Or 5 fT/cm, 20 fT and 0.2 µV; the variances in the baseline; or a covariance.",
+        titles={
+            "auto": "Automatic (measured)",
+            "fixed": "Fixed levels",
+            "baseline": "From the baseline",
+        },
     ),
 ]
 FindBad = Annotated[
@@ -37,7 +42,7 @@ class NoiseOptions(NoiseChoice):
         bool,
         Param(
             "Pass noise that has had no SSS through that of the data.",
-            label="Noise through SSS",
+            label="Pass the noise through SSS",
             advanced=True,
             formerly=lambda _: False,
         ),

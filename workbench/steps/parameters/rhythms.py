@@ -19,6 +19,7 @@ from workbench.steps.parameters.common import FROM_TO, Span, seconds
 from workbench.steps.parameters.trials import AsFiltered, LimitedTrialChoice, TrialChoice
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 
 Frequencies = Annotated[
     tuple[float, float, float],
@@ -56,6 +57,7 @@ OptionalWindow = Annotated[
         "ms",
         parts=FROM_TO,
         blank="auto",
+        label="Trial window",
     ),
 ]
 SegmentedWindow = Annotated[
@@ -69,11 +71,15 @@ SegmentedWindow = Annotated[
         formerly=lambda given: (
             given.get("window") or ((-500, 1000) if given.get("event") else None)
         ),
+        label="Trial window",
     ),
 ]
 Tapering = Annotated[
     Literal["welch", "multitaper"],
-    Param("Half-overlapping Hann segments, or abutting ones with several Slepian tapers."),
+    Param(
+        "Half-overlapping Hann segments, or abutting ones with several Slepian tapers.",
+        titles={"welch": "Welch"},
+    ),
 ]
 Segment = Annotated[
     float,
@@ -81,6 +87,7 @@ Segment = Annotated[
         "The segments' length, at most a trial's. Longer resolves finer frequencies.",
         "ms",
         minimum=1,
+        label="Segment length",
     ),
 ]
 Bandwidth = Annotated[
@@ -141,7 +148,9 @@ class SegmentOptions:
 
     method: Tapering = "welch"
     segment: Segment = 1000
-    bandwidth: Bandwidth = None
+    bandwidth: Annotated[
+        Bandwidth, only_with("Only multitaper uses this.", method="multitaper")
+    ] = None
 
     def segments(
         self, data: Recording | Averages, trials: TrialChoice, span: Span | None

@@ -16,6 +16,9 @@ from workbench.steps.parameters.channels import good_rows, modelled_rows
 from workbench.steps.parameters.imaging import CentredNoiseOptions, trials_with_noise
 from workbench.study.steps.groups import flattened, parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
+
+_FOR_REGIONS = only_with("This is for regions.", regions=True)
 
 
 @parameter_group(("channels", "regions", "forward", "dipoles", "head", "noise", "snr"))
@@ -33,26 +36,35 @@ class SignalChoice(CentredNoiseOptions):
     ] = ()
     regions: Annotated[
         Sequence[Regions] | None,
-        Param("Use the mean currents of these regions in place of sensors."),
+        Param("Use the mean currents of these regions in place of sensors.", blank="not by region"),
     ] = None
     forward: Annotated[
-        Forward | None, Param("For regions: the forward model.", label="Forward model")
+        Forward | None,
+        Param("For regions: the forward model.", label="Forward model"),
+        _FOR_REGIONS,
     ] = None
     dipoles: Annotated[
         Sequence[Dipoles | DipoleModel] | None,
-        Param("Use the waveforms of these dipoles, fitted together, in place of sensors."),
+        Param(
+            "Use the waveforms of these dipoles, fitted together, in place of sensors.",
+            blank="not by dipole",
+        ),
+        not_with("The regions are used instead.", regions=True),
     ] = None
     head: Annotated[
         HeadModel | None,
         Param(
             "For dipoles: the head model that they were fitted in.",
             label="Head model",
-            blank="theirs",
+            blank="that of the dipoles",
             advanced=True,
         ),
+        only_with("This is for dipoles.", dipoles=True),
     ] = None
     snr: Annotated[
-        float, Param("For regions: the minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True)
+        float,
+        Param("For regions: the minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True),
+        _FOR_REGIONS,
     ] = 3
 
     def signals(self, trials: Sequence[Evoked]) -> Signals:

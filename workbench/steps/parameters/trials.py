@@ -10,6 +10,7 @@ from workbench.core.signal.trial_sets import USUAL_WINDOW, TrialRequest, trial_s
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Span, seconds
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 
 TrialSource = Annotated[
     Recording | Averages, Param("A recording, or averages made here, for their accepted trials.")
@@ -41,7 +42,7 @@ ByColumn = Annotated[
         "With stored trials: make a condition of each value in this column of their metadata.",
         label="By column",
         suggest="column",
-        blank="none",
+        blank="not used",
     ),
 ]
 AverageWindow = Annotated[
@@ -50,7 +51,8 @@ AverageWindow = Annotated[
         "The span around each event. By default -200 to 500, or that of stored trials.",
         "ms",
         parts=FROM_TO,
-        blank="auto",
+        blank="-200 to 500, or as stored",
+        label="Trial window",
     ),
 ]
 TrialWindow = Annotated[Span, Param("The span around each event.", "ms", parts=FROM_TO)]
@@ -60,7 +62,8 @@ FittedWindow = Annotated[
         "The span around each event. By default it stops short of the events before and after.",
         "ms",
         parts=FROM_TO,
-        blank="auto",
+        blank="clear of other events",
+        label="Trial window",
     ),
 ]
 TrialBaseline = Annotated[
@@ -71,7 +74,9 @@ STIMULI = Param(
     "The events; by default those of the trigger channel.", blank="from triggers", advanced=True
 )
 GivenEvents = Annotated[Events | None, STIMULI]
-Reject = Annotated[bool, Param("Leave out what holds an artefact, by its amplitude.")]
+Reject = Annotated[
+    bool, Param("Leave out what holds an artefact, by its amplitude.", label="Reject artefacts")
+]
 Limits = Annotated[
     Literal["auto", "fixed"],
     Param(
@@ -80,7 +85,9 @@ Limits = Annotated[
         label="Rejection limits",
         advanced=True,
         formerly=lambda _: "fixed",
+        titles={"auto": "Automatic (from the data)", "fixed": "Fixed limits"},
     ),
+    only_with("Artefacts are not rejected.", reject=True),
 ]
 AsFiltered = Annotated[
     bool,
@@ -88,6 +95,7 @@ AsFiltered = Annotated[
         "Analyse the data as they are filtered, even at frequencies that the filter removes.",
         advanced=True,
         formerly=lambda _: True,
+        label="Keep the recording's filter",
     ),
 ]
 """The `event` and the `condition` that choose some trials."""

@@ -90,6 +90,7 @@ def mark_bad(
             label="Good again",
             suggest="channel",
             personal=True,
+            blank="no change",
         ),
     ] = (),
 ) -> Data:
@@ -109,7 +110,8 @@ def _baseline_label(averages: Averages) -> str:
 def set_baseline(
     averages: Averages,
     span: Annotated[
-        Span | None, Param("The quiet span.", "ms", parts=FROM_TO, blank="up to 0")
+        Span | None,
+        Param("The quiet span.", "ms", parts=FROM_TO, blank="up to 0", label="Baseline"),
     ] = None,
 ) -> Averages:
     """Remove from each channel its mean over a span, by default all up to time 0.
@@ -146,10 +148,13 @@ def set_projections(
             suggest="projection",
             personal=True,
             shared=lambda name: name == "all",
+            label="Switch off",
+            blank="no change",
         ),
     ] = (),
     add: Annotated[
-        Sequence[Projections] | None, Param("More projections: made here, or -proj.fif files.")
+        Sequence[Projections] | None,
+        Param("More projections: made here, or -proj.fif files.", label="Add projections"),
     ] = None,
 ) -> Data:
     """Switch projections off, or add more. Those that the samples already lack stay on.
@@ -170,14 +175,27 @@ def annotate(
     recording: Recording,
     add: Annotated[
         Sequence[str],
-        Param("Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.", personal=True),
+        Param(
+            "Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.",
+            personal=True,
+            blank="nothing to add",
+        ),
     ] = (),
     remove: Annotated[
-        Sequence[str], Param("Annotations to take away, written likewise.", personal=True)
+        Sequence[str],
+        Param(
+            "Annotations to take away, written likewise.", personal=True, blank="nothing to remove"
+        ),
     ] = (),
     file: Annotated[
         Path | None,
-        Param("Add those of a FIF, .tsv or .csv file.", personal=True, otherwise="left undone"),
+        Param(
+            "Add those of a FIF, .tsv or .csv file.",
+            personal=True,
+            otherwise="left undone",
+            label="From a file",
+            blank="no file",
+        ),
     ] = None,
     counted_from: Annotated[
         Origin,
@@ -186,6 +204,8 @@ def annotate(
             "recording from the start of its acquisition.",
             advanced=True,
             formerly=lambda _: "first-sample",
+            label="Onsets count from",
+            titles={"first-sample": "The first sample", "acquisition": "The start of acquisition"},
         ),
     ] = "auto",
 ) -> Recording:

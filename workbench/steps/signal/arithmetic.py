@@ -17,7 +17,10 @@ from workbench.steps.parameters.trials import GivenEvents, Limits, limits_of
 from workbench.steps.signal.averaging import average
 from workbench.study.patient.headers import disagreement, header_of, share_points
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+
+_OF_A_RECORDING = not_with("Averages bring their own trials.", data=Averages)
 
 
 @step("Combine conditions", menu="Average", label=lambda averages: averages.names[0])
@@ -27,7 +30,8 @@ def combine(
         Sequence[str], Param("The averages to add up.", suggest="condition", blank="all")
     ] = (),
     weights: Annotated[
-        Sequence[float], Param("One for each condition: 1 -1 is a difference.", blank="by trials")
+        Sequence[float],
+        Param("One for each condition: 1 -1 is a difference.", blank="by numbers of trials"),
     ] = (),
     name: Annotated[str | None, Param("The name of the result.", blank="the formula")] = None,
 ) -> Averages:
@@ -52,17 +56,28 @@ def merge_runs(
     movement: Annotated[
         float,
         Param(
-            "Warn if runs that are not aligned lie further apart.", "mm", minimum=0, advanced=True
+            "Warn if runs that are not aligned lie further apart.",
+            "mm",
+            minimum=0,
+            advanced=True,
+            label="Warn beyond",
         ),
     ] = 5,
     align: Annotated[
         bool,
-        Param("Bring each run to the first one's head position.", formerly=lambda _: False),
+        Param(
+            "Bring each run to the first one's head position.",
+            formerly=lambda _: False,
+            label="Align the head positions",
+        ),
     ] = True,
     any_patient: Annotated[
         bool,
         Param(
-            "Merge even runs that name different people.", advanced=True, formerly=lambda _: True
+            "Merge even runs that name different people.",
+            advanced=True,
+            formerly=lambda _: True,
+            label="Allow different patients",
         ),
     ] = False,
 ) -> Averages:
@@ -96,9 +111,12 @@ def find_peaks(
     condition: ConditionName = None,
     channels: Selection = (),
     span: Annotated[
-        Span | None, Param("Where to look.", "ms", parts=FROM_TO, blank="after 0")
+        Span | None,
+        Param("Where to look.", "ms", parts=FROM_TO, blank="after 0", label="Search span"),
     ] = None,
-    most: Annotated[int, Param("The number of peaks for each sensor type.", minimum=1)] = 6,
+    most: Annotated[
+        int, Param("The number of peaks for each sensor type.", minimum=1, label="Most peaks")
+    ] = 6,
 ) -> Table:
     """List the peaks of the global field power, each with its strongest channel.
 
@@ -125,13 +143,22 @@ def list_rejections(
             blank="each code",
             advanced=True,
         ),
+        _OF_A_RECORDING,
     ] = (),
     window: Annotated[
         Span | None,
-        Param("A recording's trials.", "ms", parts=FROM_TO, blank="as in Average", advanced=True),
+        Param(
+            "A recording's trials.",
+            "ms",
+            parts=FROM_TO,
+            blank="as in Average",
+            advanced=True,
+            label="Trial window",
+        ),
+        _OF_A_RECORDING,
     ] = None,
-    events: GivenEvents = None,
-    limits: Limits = "auto",
+    events: Annotated[GivenEvents, _OF_A_RECORDING] = None,
+    limits: Annotated[Limits, _OF_A_RECORDING] = "auto",
 ) -> Table:
     """List which channel, or other cause, cost each condition how many trials.
 

@@ -38,7 +38,12 @@ from workbench.steps.parameters.trials import (
 )
 from workbench.steps.signal.adjustments import with_filter
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import step
+
+_IF_REJECTING = only_with("No trial is rejected by its amplitude.", reject=True)
+_UNLESS_STORED = not_with("Stored categories bring their own window and limits.", category=True)
+_UNLESS_CATEGORIES = not_with("The stored categories are the conditions.", category=True)
 
 _ALL_CATEGORIES = "all"
 _WINDOW = (-200, 500)
@@ -50,6 +55,7 @@ TrackHead = Annotated[
         "If the head coils ran and SSS has not, give the average the head's mean position.",
         advanced=True,
         formerly=lambda _: False,
+        label="Follow the head's position",
     ),
 ]
 
@@ -62,12 +68,16 @@ def _limit(label: str, unit: str, how: str = "exceeds") -> Param:
 @step("Average", menu="Average", label=lambda averages: f"Average: {listing(averages.names, 3)}")
 def average(
     recording: Recording,
-    event: Conditions = (),
-    window: AverageWindow = None,
-    baseline: TrialBaseline = None,
+    event: Annotated[Conditions, _UNLESS_CATEGORIES] = (),
+    window: Annotated[AverageWindow, _UNLESS_STORED] = None,
+    baseline: Annotated[
+        TrialBaseline, only_with("The baseline is not removed.", remove_baseline=True)
+    ] = None,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
-    reject: Annotated[bool, Param("Leave out trials by their amplitude.")] = True,
+    reject: Annotated[
+        bool, Param("Leave out trials by their amplitude.", label="Reject trials with artefacts")
+    ] = True,
     events: Annotated[
         Events | None,
         Param("The events; by default those of the trigger channel.", blank="from triggers"),
@@ -79,20 +89,49 @@ def average(
             "and the file's rejection limits.",
             label="Stored categories",
             suggest="category",
+            blank="not used",
         ),
     ] = (),
     also: Annotated[
-        Sequence[Companion], Param("Further averages of each condition.", label="Also make")
+        Sequence[Companion],
+        Param(
+            "Further averages of each condition.",
+            label="Also make",
+            blank="nothing more",
+            titles={
+                "odd": "Odd trials",
+                "even": "Even trials",
+                "plus-minus": "Plus–minus average",
+                "standard-error": "Standard error",
+                "median": "Median",
+            },
+        ),
     ] = (),
     bad: BadChannels = (),
-    remove_baseline: Annotated[bool, Param("Remove the baseline at all.", advanced=True)] = True,
-    reject_grad: Annotated[float | None, _limit("Gradiometer limit", "fT/cm")] = None,
-    reject_mag: Annotated[float | None, _limit("Magnetometer limit", "fT")] = None,
-    reject_eog: Annotated[float | None, _limit("EOG limit", "µV")] = None,
-    reject_eeg: Annotated[float | None, _limit("EEG limit", "µV")] = None,
-    flat_grad: Annotated[float, _limit("Flat gradiometer", "fT/cm", "is below")] = 0,
-    flat_mag: Annotated[float, _limit("Flat magnetometer", "fT", "is below")] = 0,
-    flat_eeg: Annotated[float, _limit("Flat EEG", "µV", "is below")] = 0,
+    remove_baseline: Annotated[
+        bool, Param("Remove the baseline at all.", advanced=True, label="Remove the baseline")
+    ] = True,
+    reject_grad: Annotated[
+        float | None, _limit("Gradiometer limit", "fT/cm"), _IF_REJECTING, _UNLESS_STORED
+    ] = None,
+    reject_mag: Annotated[
+        float | None, _limit("Magnetometer limit", "fT"), _IF_REJECTING, _UNLESS_STORED
+    ] = None,
+    reject_eog: Annotated[
+        float | None, _limit("EOG limit", "µV"), _IF_REJECTING, _UNLESS_STORED
+    ] = None,
+    reject_eeg: Annotated[
+        float | None, _limit("EEG limit", "µV"), _IF_REJECTING, _UNLESS_STORED
+    ] = None,
+    flat_grad: Annotated[
+        float, _limit("Flat gradiometer", "fT/cm", "is below"), _IF_REJECTING, _UNLESS_STORED
+    ] = 0,
+    flat_mag: Annotated[
+        float, _limit("Flat magnetometer", "fT", "is below"), _IF_REJECTING, _UNLESS_STORED
+    ] = 0,
+    flat_eeg: Annotated[
+        float, _limit("Flat EEG", "µV", "is below"), _IF_REJECTING, _UNLESS_STORED
+    ] = 0,
     reject_spans: Annotated[
         bool,
         Param(
@@ -109,10 +148,11 @@ def average(
             "Rejected trials",
             advanced=True,
             personal=True,
+            blank="no trial by hand",
         ),
     ] = (),
     track_head: TrackHead = True,
-    by: ByColumn = None,
+    by: Annotated[ByColumn, _UNLESS_CATEGORIES] = None,
 ) -> Averages:
     """Average the trials around events, with the recording's filter and projections applied.
 

@@ -42,6 +42,7 @@ def rereference(
             suggest="reference",
             personal=True,
             shared=lambda name: name.lower() in ("average", "ears") or parsed(name).is_site,
+            titles={"average": "Average", "ears": "Linked ears"},
         ),
     ] = (),
 ) -> Data:
@@ -83,6 +84,7 @@ def place_electrodes(
             blank="standard positions",
             personal=True,
             otherwise="left undone",
+            label="Positions",
         ),
     ] = None,
 ) -> Data:

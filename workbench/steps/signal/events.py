@@ -25,7 +25,13 @@ def _suits_all(edit: str) -> bool:
 
 Edits = Annotated[
     Sequence[str],
-    Param(f"Changes, made in order: {SYNTAX}.", label="Edits", personal=True, shared=_suits_all),
+    Param(
+        f"Changes, made in order: {SYNTAX}.",
+        label="Edits",
+        personal=True,
+        shared=_suits_all,
+        blank="no changes",
+    ),
 ]
 
 
@@ -44,13 +50,18 @@ def find_events(
             "The trigger channel, which may be analog. By default every port in use, or the "
             "single lines.",
             suggest="channel",
-            blank="auto",
+            blank="every port in use",
+            label="Trigger channel",
         ),
     ] = None,
     mask: Annotated[
         int | None,
         Param(
-            "The sum of the trigger bits to keep.", minimum=1, maximum=2**32 - 1, blank="all bits"
+            "The sum of the trigger bits to keep.",
+            minimum=1,
+            maximum=2**32 - 1,
+            blank="all bits",
+            label="Trigger bits",
         ),
     ] = None,
     edit: Edits = (),
@@ -59,6 +70,8 @@ def find_events(
         Param(
             "The level of a pulse. By default it is told from where the trigger rests.",
             advanced=True,
+            label="Pulses are",
+            titles={"high": "High", "low": "Low"},
         ),
     ] = "auto",
 ) -> Events:

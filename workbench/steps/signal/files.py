@@ -16,26 +16,57 @@ def read(
         Param(
             "MEG data (FIF, CTF, 4D, KIT, Artemis123, FIL), dipoles, an MRI "
             "(NIfTI, MGZ, DICOM) or a "
-            "FreeSurfer subject."
+            "FreeSurfer subject.",
+            label="File",
         ),
     ],
     markers: Annotated[
-        Path | None, Param("KIT: the marker-coil file.", personal=True, otherwise="recomputed")
+        Path | None,
+        Param(
+            "KIT: the marker-coil file.",
+            personal=True,
+            otherwise="recomputed",
+            label="Marker coils",
+            blank="not needed",
+        ),
     ] = None,
     head_points: Annotated[
         Path | None,
-        Param("KIT: the landmarks and coils (.elp).", personal=True, otherwise="recomputed"),
+        Param(
+            "KIT: the landmarks and coils (.elp).",
+            personal=True,
+            otherwise="recomputed",
+            label="Landmarks",
+            blank="not needed",
+        ),
     ] = None,
     head_shape: Annotated[
         Path | None,
-        Param("KIT, 4D or Artemis123: the head shape.", personal=True, otherwise="recomputed"),
+        Param(
+            "KIT, 4D or Artemis123: the head shape.",
+            personal=True,
+            otherwise="recomputed",
+            blank="not needed",
+        ),
     ] = None,
     config: Annotated[
-        Path | None, Param("4D: the config file.", personal=True, otherwise="recomputed")
+        Path | None,
+        Param(
+            "4D: the config file.",
+            personal=True,
+            otherwise="recomputed",
+            label="4D config file",
+            blank="beside the data",
+        ),
     ] = None,
     series: Annotated[
         str | None,
-        Param("DICOM: the series' number or description, if there are several.", personal=True),
+        Param(
+            "DICOM: the series' number or description, if there are several.",
+            personal=True,
+            label="DICOM series",
+            blank="the only one",
+        ),
     ] = None,
     patient: Annotated[
         Literal["check", "same", "other"],
@@ -45,6 +76,12 @@ def read(
             advanced=True,
             personal=True,
             otherwise="recomputed",
+            label="Whose file",
+            titles={
+                "check": "Check the name",
+                "same": "The same patient",
+                "other": "Another person",
+            },
         ),
     ] = "check",
     markers_after: Annotated[
@@ -53,6 +90,8 @@ def read(
             "KIT: the marker-coil file from after the run. The head is taken to lie midway.",
             personal=True,
             otherwise="recomputed",
+            label="Markers after",
+            blank="not measured",
         ),
     ] = None,
 ) -> Any:

@@ -23,7 +23,10 @@ from workbench.steps.parameters.trials import Limits, limits_of
 from workbench.steps.signal.adjustments import with_filter
 from workbench.steps.signal.averaging import average
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+
+_OF_A_RECORDING = not_with("Averages bring their own trials.", data=Averages)
 
 _BASELINE = (-200, 0)
 _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
@@ -51,14 +54,20 @@ def noise_covariance(
         Averages | Recording,
         Param("Averages made here, for their trials, or a recording such as an empty room."),
     ],
-    span: RecordingSpan = None,
+    span: Annotated[
+        RecordingSpan,
+        _OF_A_RECORDING,
+        not_with("The trials around the events are used instead.", event=True),
+    ] = None,
     event: Annotated[
         Sequence[str],
         Param(
             "Use the recording's trials around these events instead of a span.",
             label="Events",
             suggest="event",
+            blank="continuous",
         ),
+        _OF_A_RECORDING,
     ] = (),
     baseline: Annotated[
         Span,
@@ -67,9 +76,10 @@ def noise_covariance(
             "ms",
             parts=FROM_TO,
         ),
+        _OF_A_RECORDING,
     ] = _BASELINE,
-    highpass: Highpass = None,
-    lowpass: Lowpass = None,
+    highpass: Annotated[Highpass, _OF_A_RECORDING] = None,
+    lowpass: Annotated[Lowpass, _OF_A_RECORDING] = None,
     shrinkage: Annotated[
         float | None,
         Param(
@@ -87,6 +97,7 @@ def noise_covariance(
             blank="from triggers",
             advanced=True,
         ),
+        _OF_A_RECORDING,
     ] = None,
     measure: Annotated[
         Literal["auto", "scatter", "baselines"],
@@ -95,9 +106,11 @@ def noise_covariance(
             "means, which miss slow noise. auto is scatter, unless a shrinkage is given.",
             advanced=True,
             formerly=lambda _: "baselines",
+            label="Measured from",
+            titles={"scatter": "Scatter of the trials", "baselines": "The baselines"},
         ),
     ] = "auto",
-    limits: Limits = "auto",
+    limits: Annotated[Limits, _OF_A_RECORDING] = "auto",
 ) -> Covariance:
     """Estimate the single-trial noise covariance. Filter as the average was filtered.
 

@@ -18,6 +18,7 @@ from workbench.core.signal.retiming.joining import joined
 from workbench.steps.parameters.common import FROM_TO, Span, seconds
 from workbench.steps.parameters.trials import GivenEvents
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
 
 _POSES = 200
@@ -52,6 +53,7 @@ def crop(
             "The part to keep, with both ends. In stored trials it counts from their events.",
             "ms",
             parts=FROM_TO,
+            label="Keep",
         ),
     ],
     events: GivenEvents = None,
@@ -75,11 +77,20 @@ def join(
     ],
     align: Annotated[
         bool,
-        Param("Map runs whose head lay elsewhere to the first one's position. Clean them first."),
+        Param(
+            "Map runs whose head lay elsewhere to the first one's position. Clean them first.",
+            label="Align the head positions",
+        ),
     ] = False,
     movement: Annotated[
         float,
-        Param("Heads this near each other count as one position.", "mm", minimum=0, advanced=True),
+        Param(
+            "Heads this near each other count as one position.",
+            "mm",
+            minimum=0,
+            advanced=True,
+            label="Same position within",
+        ),
     ] = 2,
     events: Annotated[
         Sequence[Events] | None,
@@ -117,8 +128,8 @@ def resample(
     averages: Annotated[
         Averages | Recording, Param("Averages, a recording or stored trials.", label="Data")
     ],
-    sfreq: Annotated[float, Param("The new sampling rate.", "Hz", "Rate", 1)],
-    events: GivenEvents = None,
+    sfreq: Annotated[float, Param("The new sampling rate.", "Hz", "Sampling rate", 1)],
+    events: Annotated[GivenEvents, not_with("Averages have no events.", averages=Averages)] = None,
 ) -> Averages | Recording:
     """Resample averages, trials or a recording, with an anti-alias filter.
 

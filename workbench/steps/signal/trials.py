@@ -25,6 +25,7 @@ from workbench.steps.parameters.trials import (
 )
 from workbench.steps.signal.averaging import average
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step
 
 Metadata = Annotated[
@@ -33,6 +34,8 @@ Metadata = Annotated[
         "A .csv or .tsv table with a row for each event, such as its reaction time.",
         personal=True,
         otherwise="left undone",
+        label="Table of trials",
+        blank="no table",
     ),
 ]
 
@@ -47,13 +50,17 @@ def cut_trials(
     recording: Recording,
     event: Conditions = (),
     window: AverageWindow = None,
-    baseline: TrialBaseline = None,
+    baseline: Annotated[
+        TrialBaseline, only_with("The baseline is not removed.", remove_baseline=True)
+    ] = None,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
     reject: Reject = True,
     metadata: Metadata = None,
     events: GivenEvents = None,
-    remove_baseline: Annotated[bool, Param("Remove the baseline at all.", advanced=True)] = True,
+    remove_baseline: Annotated[
+        bool, Param("Remove the baseline at all.", label="Remove the baseline", advanced=True)
+    ] = True,
 ) -> Recording:
     """Cut the trials around events, as average takes them, and keep them as data.
 

@@ -146,7 +146,13 @@ def tfr_cluster_test(
     options: ClusterWavelets,
     decimate: Annotated[
         int | None,
-        Param("Keep one sample in so many.", minimum=1, blank="every 20 ms", advanced=True),
+        Param(
+            "Keep one sample in so many.",
+            minimum=1,
+            blank="one every 20 ms",
+            advanced=True,
+            label="Keep 1 sample in",
+        ),
     ] = None,
     test: ClusterOptions,
 ) -> ClusterTest:

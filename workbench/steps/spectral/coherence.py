@@ -39,9 +39,20 @@ from workbench.study.steps.step import step
 
 Reference = Annotated[
     str | None,
-    Param("The channel to compare with.", suggest="channel", blank="the only EMG channel"),
+    Param(
+        "The channel to compare with.",
+        suggest="channel",
+        blank="the only EMG channel",
+        label="Reference channel",
+    ),
 ]
-Rectify = Annotated[bool, Param("Use the reference's absolute value, as is usual for raw EMG.")]
+Rectify = Annotated[
+    bool,
+    Param(
+        "Use the reference's absolute value, as is usual for raw EMG.",
+        label="Rectify the reference",
+    ),
+]
 Confidence = Annotated[
     float,
     Param("The confidence of the level that chance stays under.", "%", minimum=50, maximum=99.999),
@@ -56,6 +67,7 @@ Loading = Annotated[
         maximum=1000,
         blank="auto",
         advanced=True,
+        label="Regularisation",
     ),
 ]
 _BETA = (15, 30)
@@ -144,7 +156,10 @@ def coherence_map(
     band: FrequencyBand = _BETA,
     measure: Annotated[
         CoherenceMeasure,
-        Param("Magnitude-squared coherence, its imaginary part, or the weighted phase lag index."),
+        Param(
+            "Magnitude-squared coherence, its imaginary part, or the weighted phase lag index.",
+            titles={"imaginary": "Imaginary coherence"},
+        ),
     ] = "coherence",
     segments: ImagedSegments,
     loading: Loading = None,

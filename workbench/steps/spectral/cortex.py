@@ -30,7 +30,10 @@ from workbench.steps.parameters.rhythms import CYCLES, Cycles, PassBandOptions, 
 from workbench.steps.parameters.trials import LimitedTrialChoice, TrialChoice, TrialSource
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import step
+
+_WITH_A_SEED = only_with("This measure takes no seed.", measure=("plv", "imaginary", "wpli"))
 
 Band = Annotated[
     Span, Param("The frequencies to average; give one twice for it alone.", "Hz", parts=FROM_TO)
@@ -39,7 +42,16 @@ ImagedMeasure = Annotated[
     Measure,
     Param(
         "Power: in all, evoked, induced, or over the baseline's (dspm). Locking to the stimulus "
-        "(plf). Locking to a seed: plv, or without field spread, imaginary coherence and wpli."
+        "(plf). Locking to a seed: plv, or without field spread, imaginary coherence and wpli.",
+        titles={
+            "power": "Total power",
+            "evoked": "Evoked power",
+            "induced": "Induced power",
+            "dspm": "Power over baseline (dSPM)",
+            "plf": "Locking to the stimulus",
+            "plv": "Locking to a seed (PLV)",
+            "imaginary": "Imaginary coherence",
+        },
     ),
 ]
 PowerBaseline = Annotated[
@@ -57,7 +69,7 @@ SeedPoint = Annotated[
         "The seed is the nearest source; MRI frame. By default it is that with the most power.",
         "mm",
         parts=("x", "y", "z"),
-        blank="strongest",
+        blank="the strongest source",
         personal=True,
         otherwise="recomputed",
     ),
@@ -67,10 +79,11 @@ SeedSource = Annotated[
     Param(
         "The seed's row, counted from 0.",
         minimum=0,
-        blank="by point",
+        blank="by the point",
         advanced=True,
         personal=True,
         otherwise="recomputed",
+        label="Seed's number",
     ),
 ]
 Orientation = Annotated[
@@ -79,10 +92,18 @@ Orientation = Annotated[
         "Phases along each source's strongest orientation, and power summed over all; or both "
         "along the cortex's normal alone.",
         advanced=True,
+        titles={"normal": "Normal to the cortex"},
     ),
 ]
 Decimate = Annotated[
-    int | None, Param("Keep one sample in so many.", minimum=1, blank="auto", advanced=True)
+    int | None,
+    Param(
+        "Keep one sample in so many.",
+        minimum=1,
+        blank="auto",
+        advanced=True,
+        label="Keep 1 sample in",
+    ),
 ]
 
 
@@ -94,9 +115,14 @@ class BandMeasure(PassBandOptions):
     cycles: Cycles = CYCLES
     top_cycles: TopCycles = None
     measure: ImagedMeasure = "dspm"
-    baseline: PowerBaseline = None
-    seed_point: SeedPoint = None
-    seed_source: SeedSource = None
+    baseline: Annotated[
+        PowerBaseline,
+        only_with("Locking takes no baseline.", measure=("power", "evoked", "induced", "dspm")),
+    ] = None
+    seed_point: Annotated[SeedPoint, _WITH_A_SEED] = None
+    seed_source: Annotated[
+        SeedSource, _WITH_A_SEED, not_with("The point chooses the seed.", seed_point=True)
+    ] = None
 
     @property
     def turns(self) -> Span:

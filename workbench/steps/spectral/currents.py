@@ -31,7 +31,9 @@ def region_currents(
         Literal["pca", "aligned"],
         Param(
             "pca follows each region's strongest pattern of currents. aligned is the mean, with "
-            "opposite banks turned the same way: alike in all runs, but weak in a large region."
+            "opposite banks turned the same way: alike in all runs, but weak in a large region.",
+            label="Combine by",
+            titles={"pca": "Strongest pattern (PCA)", "aligned": "Aligned mean"},
         ),
     ] = "pca",
     *,

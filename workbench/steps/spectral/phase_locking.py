@@ -15,7 +15,10 @@ from workbench.steps.parameters.signals import SignalChoice
 from workbench.steps.parameters.trials import LimitedTrialChoice, TrialSource
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step
+
+_FOR_SOURCES = only_with("This is for regions and dipoles.", regions=True, dipoles=True)
 
 _SHUFFLES = {"family-wise": 199, "fdr": 999, "none": 199}
 
@@ -33,15 +36,30 @@ Measure = Annotated[
     Literal["plv", "imaginary", "wpli"],
     Param(
         "What is tested: the phase-locking value; or imaginary coherence or the weighted phase-lag "
-        "index, which field spread cannot cause."
+        "index, which field spread cannot cause.",
+        titles={"plv": "Phase-locking value", "imaginary": "Imaginary coherence"},
     ),
 ]
 Correction = Annotated[
     core.Correction,
-    Param("Over all pairs, frequencies and times: for any false positive, or for their share."),
+    Param(
+        "Over all pairs, frequencies and times: for any false positive, or for their share.",
+        titles={
+            "family-wise": "Family-wise error",
+            "fdr": "False discovery rate",
+            "none": "Uncorrected",
+        },
+    ),
 ]
 LockingAlpha = Annotated[
-    float, Param("The level of significance.", minimum=1e-4, maximum=0.5, advanced=True)
+    float,
+    Param(
+        "The level of significance.",
+        minimum=1e-4,
+        maximum=0.5,
+        advanced=True,
+        label="Significance level",
+    ),
 ]
 ShuffleCount = Annotated[
     int | None,
@@ -49,7 +67,7 @@ ShuffleCount = Annotated[
         "How often the trials are shuffled.",
         minimum=19,
         maximum=20_000,
-        blank="199, or 999 for fdr",
+        blank="199, or 999 for FDR",
         advanced=True,
     ),
 ]
@@ -108,7 +126,9 @@ class LockingOptions(SignalChoice, WaveletOptions):
 
 @step("Phase locking", menu="Rhythms", label=lambda result: result.title)
 def phase_locking(
-    data: TrialSource, trials: LimitedTrialChoice, options: LockingOptions
+    data: TrialSource,
+    trials: LimitedTrialChoice,
+    options: Annotated[LockingOptions, _FOR_SOURCES.of("noise", "find_bad", "through_sss")],
 ) -> PhaseLocking:
     """Find where sensors, regions or dipoles keep their phase difference from trial to trial.
 
@@ -132,12 +152,17 @@ def phase_locking_contrast(
         Param(
             "What is subtracted: other events of a recording, or another condition of averages.",
             suggest="condition",
+            blank="must be chosen",
         ),
     ] = (),
     equalise: Annotated[
-        bool, Param("Leave out evenly spread trials of the larger condition, to match the counts.")
+        bool,
+        Param(
+            "Leave out evenly spread trials of the larger condition, to match the counts.",
+            label="Equalise the numbers of trials",
+        ),
     ] = False,
-    options: LockingOptions,
+    options: Annotated[LockingOptions, _FOR_SOURCES.of("noise", "find_bad", "through_sss")],
 ) -> PhaseLocking:
     """Find where phase locking differs between two conditions, by a permutation test.
 

@@ -62,7 +62,10 @@ from workbench.steps.parameters.trials import TrialChoice, TrialSource
 from workbench.steps.spectral.spectra import LongSegments
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+
+_UNLESS_SENSORS = not_with("Sensors are compared.", between="sensors")
 
 _ALPHA = (8, 13)
 _USUAL_TOP = 100.0
@@ -174,15 +177,22 @@ def _matrix_label(matrix: Connectivity) -> str:
 def connectivity(
     data: TrialSource,
     forward: Annotated[
-        Forward | None, Param("The forward model, for parcels. Without one, sensors are compared.")
+        Forward | None,
+        Param("The forward model, for parcels. Without one, sensors are compared."),
+        _UNLESS_SENSORS,
     ] = None,
-    regions: Parcels = (),
+    regions: Annotated[Parcels, _UNLESS_SENSORS] = (),
     measure: Annotated[
         ConnectivityMeasure,
         Param(
             "The weighted phase lag index and imaginary coherence count only phases with a lag, "
             "which leakage lacks. envelope correlates amplitudes, with leakage corrected. plv "
-            "counts leakage too."
+            "counts leakage too.",
+            titles={
+                "envelope": "Envelope correlation",
+                "imaginary": "Imaginary coherence",
+                "plv": "Phase-locking value",
+            },
         ),
     ] = "wpli",
     band: FrequencyBand = _ALPHA,
@@ -199,11 +209,12 @@ def connectivity(
             "are left out. By default 2000, or 5 cycles; at most a trial's.",
             "ms",
             minimum=1,
-            blank="auto",
+            blank="2000, or 5 cycles",
             advanced=True,
+            label="Segment length",
         ),
     ] = None,
-    model: RestModel,
+    model: Annotated[RestModel, _UNLESS_SENSORS.of("noise", "subject")],
     loading: Annotated[
         float,
         Param(
@@ -213,7 +224,9 @@ def connectivity(
             minimum=0.1,
             maximum=10_000,
             advanced=True,
+            label="Regularisation",
         ),
+        _UNLESS_SENSORS,
     ] = 100 * USUAL_LOADING,
 ) -> Connectivity:
     """Measure how a band's rhythm goes together between all parcels, or between all sensors.
@@ -274,7 +287,13 @@ def region_spectra(
     regions: Parcels = (),
     whole: Annotated[
         Span,
-        Param("Relative power is a share of that in this band.", "Hz", minimum=0, parts=FROM_TO),
+        Param(
+            "Relative power is a share of that in this band.",
+            "Hz",
+            minimum=0,
+            parts=FROM_TO,
+            label="Whole band",
+        ),
     ] = (1, 45),
     *,
     trials: RestOrTrials,
@@ -330,7 +349,12 @@ def band_map(
         BandQuantity,
         Param(
             "The band's share of a region's power, which does not depend on its depth; that power "
-            "itself, which does; or the frequency of the highest peak in the band."
+            "itself, which does; or the frequency of the highest peak in the band.",
+            titles={
+                "relative": "Relative power",
+                "absolute": "Absolute power",
+                "peak": "Peak frequency",
+            },
         ),
     ] = "relative",
 ) -> SourceMap:
@@ -343,13 +367,16 @@ def band_map(
 
 @step("Seed map", menu="Rhythms", label=lambda result: result.title)
 def seed_map(
-    matrix: Annotated[Connectivity, Param("The connectivity between regions.")],
+    matrix: Annotated[
+        Connectivity, Param("The connectivity between regions.", label="Connectivity")
+    ],
     seed: Annotated[
         str | None,
         Param(
             "The region whose row is shown, such as precuneus-lh. By default each region shows its "
             "mean with all others.",
             blank="mean with all",
+            label="Seed region",
         ),
     ] = None,
 ) -> SourceMap:

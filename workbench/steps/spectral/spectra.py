@@ -25,6 +25,7 @@ from workbench.steps.parameters.trials import AsFiltered
 from workbench.steps.parameters.waveforms import SignalSource, as_recording
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step
 
 METHOD_TITLES = {"welch": "Welch", "multitaper": "Multitaper"}
@@ -79,7 +80,12 @@ def band_power(
     band: FrequencyBand = (8, 13),
     reject: Annotated[
         bool,
-        Param("With a recording: leave out segments with artefacts.", formerly=lambda _: False),
+        Param(
+            "With a recording: leave out segments with artefacts.",
+            formerly=lambda _: False,
+            label="Reject artefacts",
+        ),
+        only_with("Spectra have been computed already.", data=Recording),
     ] = True,
     as_filtered: AsFiltered = False,
 ) -> Table:

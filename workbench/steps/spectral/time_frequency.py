@@ -25,11 +25,24 @@ from workbench.steps.parameters.rhythms import PassBandOptions, WaveletOptions
 from workbench.steps.parameters.trials import LimitedTrialChoice, TrialSource
 from workbench.steps.parameters.waveforms import Courses, SignalSource, as_one_trial, as_recording
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import step
+
+_WITH_A_BASELINE = only_with("Give a baseline first.", baseline=True)
 
 BaselineMode = Annotated[
     Literal["percent", "ratio", "db", "z", "none"],
-    Param("Power as a change in per cent, a ratio, decibels or a z score; or as it is."),
+    Param(
+        "Power as a change in per cent, a ratio, decibels or a z score; or as it is.",
+        label="Power as",
+        titles={
+            "percent": "Change in %",
+            "ratio": "Ratio",
+            "db": "Decibels",
+            "z": "z score",
+            "none": "Absolute power",
+        },
+    ),
 ]
 
 
@@ -38,18 +51,31 @@ def tfr(
     data: SignalSource,
     *,
     trials: LimitedTrialChoice,
-    options: WaveletOptions,
+    options: Annotated[
+        WaveletOptions,
+        only_with("Only wavelets have cycles.", method="morlet").of("cycles", "top_cycles"),
+    ],
     method: Annotated[
-        Literal["morlet", "stft"], Param("Wavelets, or the short-time Fourier transform.")
+        Literal["morlet", "stft"],
+        Param(
+            "Wavelets, or the short-time Fourier transform.",
+            titles={"morlet": "Morlet wavelets", "stft": "Short-time Fourier (STFT)"},
+        ),
     ] = "morlet",
     segment: Annotated[
-        float, Param("The Hann window of the stft.", "ms", minimum=1, advanced=True)
+        float,
+        Param("The Hann window of the stft.", "ms", minimum=1, advanced=True, label="STFT window"),
+        only_with("Only the short-time Fourier transform uses this.", method="stft"),
     ] = 300,
     baseline: Annotated[
-        Span | None, Param("Give power relative to this span.", "ms", parts=FROM_TO, blank="none")
+        Span | None,
+        Param("Give power relative to this span.", "ms", parts=FROM_TO, blank="absolute power"),
     ] = None,
-    baseline_mode: BaselineMode = "percent",
-    decimate: Annotated[int, Param("Keep one sample in so many.", minimum=1, advanced=True)] = 1,
+    baseline_mode: Annotated[BaselineMode, _WITH_A_BASELINE] = "percent",
+    decimate: Annotated[
+        int,
+        Param("Keep one sample in so many.", minimum=1, advanced=True, label="Keep 1 sample in"),
+    ] = 1,
     channels: Selection = (),
 ) -> TimeFrequency:
     """Compute total, evoked and induced power, and phase locking, over time and frequency.
@@ -86,7 +112,9 @@ def _baseline_label(result: TimeFrequency) -> str:
 def tfr_baseline(
     tfr: TimeFrequency,
     span: Annotated[
-        Span | None, Param("The quiet span.", "ms", parts=FROM_TO, blank="before 0")
+        Span | None,
+        Param("The quiet span.", "ms", parts=FROM_TO, blank="before 0", label="Baseline"),
+        not_with("Absolute power has no baseline.", mode="none"),
     ] = None,
     mode: BaselineMode = "percent",
 ) -> TimeFrequency:
@@ -105,15 +133,28 @@ def tse(
     band: Annotated[Span, Param("The rhythm's band.", "Hz", minimum=0.1, parts=FROM_TO)] = (14, 30),
     channels: Selection = (),
     combine_pairs: Annotated[
-        bool, Param("Take each site's two planar gradiometers as one vector.")
+        bool,
+        Param(
+            "Take each site's two planar gradiometers as one vector.",
+            label="Combine gradiometer pairs",
+        ),
     ] = False,
-    induced: Annotated[bool, Param("First take the average from each trial.")] = False,
+    induced: Annotated[
+        bool, Param("First take the average from each trial.", label="Subtract the average first")
+    ] = False,
     smoothing: Annotated[float, Param("The length of a moving mean.", "ms", minimum=0)] = 50,
     baseline: Annotated[
-        Span | None, Param("Give the change from this span.", "ms", parts=FROM_TO, blank="none")
+        Span | None,
+        Param("Give the change from this span.", "ms", parts=FROM_TO, blank="absolute amplitude"),
     ] = None,
     baseline_mode: Annotated[
-        Literal["percent", "difference"], Param("The change in per cent, or in the channels' unit.")
+        Literal["percent", "difference"],
+        Param(
+            "The change in per cent, or in the channels' unit.",
+            label="Change as",
+            titles={"percent": "Per cent"},
+        ),
+        _WITH_A_BASELINE,
     ] = "percent",
     pass_band: PassBandOptions,
 ) -> Waveforms:

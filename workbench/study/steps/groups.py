@@ -4,7 +4,15 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import wraps
-from typing import Annotated, Any, TypeVar, dataclass_transform, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 from weakref import WeakKeyDictionary
 
 from workbench.study.steps.relevance import Ignored
@@ -61,7 +69,9 @@ def flattened(function: Callable[..., R]) -> Callable[..., R]:
     hints, signature = get_type_hints(function, include_extras=True), inspect.signature(function)
     kinds = {name: _unmarked(hints.get(name)) for name in signature.parameters}
     groups = {
-        name: kind for name, (kind, _) in kinds.items() if isinstance(kind, type) and kind in _ORDERS
+        name: kind
+        for name, (kind, _) in kinds.items()
+        if isinstance(kind, type) and kind in _ORDERS
     }
     if not groups:
         return function

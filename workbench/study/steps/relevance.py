@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-Wanted = bool | str | type | tuple[str, ...]
+Wanted = bool | str | type | tuple[str | type, ...]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Ignored:
 def only_with(why: str, /, **wanted: Wanted) -> Ignored:
     """Return the mark of a parameter that counts only if one of the named others is as `wanted`.
 
-    That is a choice, a tuple of choices, a result type, True for on or given, or False for neither.
+    That is a choice or a result type, a tuple of them, True for on or given, or False for neither.
     """
     return Ignored(why, lambda given: all(_is(given, *each) is False for each in wanted.items()))
 
@@ -53,8 +53,9 @@ def _is(given: Mapping[str, Any], name: str, wanted: Wanted) -> bool | None:
     members = [each for each in members if not (each is None or each is False or each == "")]
     if isinstance(wanted, bool):
         return bool(members) == wanted
-    if not isinstance(wanted, type):
-        return value in ((wanted,) if isinstance(wanted, str) else wanted)
+    options = wanted if isinstance(wanted, tuple) else (wanted,)
+    if not (kinds := tuple(each for each in options if isinstance(each, type))):
+        return isinstance(value, str) and value in options
     if not members or any(isinstance(each, os.PathLike) for each in members):
         return None
-    return any(e.holds(wanted) if hasattr(e, "holds") else isinstance(e, wanted) for e in members)
+    return any(e.holds(*kinds) if hasattr(e, "holds") else isinstance(e, kinds) for e in members)

@@ -12,7 +12,6 @@ _SPELLINGS = {name.lower(): name for name in _NAMES}
 _USUAL_LABELS = {
     "events": "Event list",
     "forward": "Forward model",
-    "most": "Most peaks",
     "subject": "Anatomy",
     "tfr": "Time-frequency",
 }

@@ -17,7 +17,7 @@ from workbench.gui.forms.fields import ChoiceField, field_for
 from workbench.gui.shell import sharing
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.preferences import is_radiological
-from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
+from workbench.gui.toolkit.widgets import Notice, button, column, label, row
 from workbench.gui.views.head.picture import HeadPicture, Marker
 from workbench.gui.views.head.slices import SliceView
 from workbench.gui.views.table import Heading, Table

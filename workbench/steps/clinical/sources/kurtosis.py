@@ -21,7 +21,7 @@ from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-Runs = Annotated[Sequence[Recording], Param("The visit's runs, in order.")]
+Runs = Annotated[Sequence[Recording], Param("The visit's runs, in order.", label="Runs")]
 _NO_PEAK = (
     "The kurtosis has no peak: no place has two sharp events and a kurtosis above chance. That "
     "does not rule out spikes."

@@ -23,8 +23,10 @@ WithSeizure = Annotated[Recording, Param("The recording that holds the seizure."
 _EARLIER = 1.0
 
 
-def _own_span(text: str) -> Param:
-    return Param(text, "ms", parts=FROM_TO, blank="auto", personal=True, otherwise="recomputed")
+def _own_span(text: str, label: str, blank: str) -> Param:
+    return Param(
+        text, "ms", label, parts=FROM_TO, blank=blank, personal=True, otherwise="recomputed"
+    )
 
 
 class _Analysis(NamedTuple):
@@ -69,18 +71,24 @@ class SeizureOptions(LatticeOptions):
             "Hz",
             minimum=1,
             parts=FROM_TO,
-            blank="auto",
+            blank="the first to rise",
         ),
     ] = None
     span: Annotated[
         Span | None,
         _own_span(
-            "What to image, counted from the onset. By default from the rise until it spreads."
+            "What to image, counted from the onset. By default from the rise until it spreads.",
+            "Span",
+            "until it spreads",
         ),
     ] = None
     quiet: Annotated[
         Span | None,
-        _own_span("The quiet span in the recording. By default the calmest 15 s before the onset."),
+        _own_span(
+            "The quiet span in the recording. By default the calmest 15 s before the onset.",
+            "Quiet span",
+            "the calmest 15 s before",
+        ),
     ] = None
 
     def analysis(self, recording: Recording) -> _Analysis:

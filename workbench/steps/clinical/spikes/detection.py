@@ -18,13 +18,16 @@ from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 _LEARNING = 0.25
-Searched = Annotated[Sequence[Recording], Param("The runs to search, in their order.")]
+Searched = Annotated[
+    Sequence[Recording], Param("The runs to search, in their order.", label="Runs")
+]
 Threshold = Annotated[
     float,
     Param(
         "The least score, in standard deviations of the background. A lower one finds weaker "
         "spikes, and more that are none.",
         minimum=4,
+        label="Least score",
     ),
 ]
 
@@ -83,7 +86,13 @@ def find_similar_spikes(
     time: Annotated[float, Param("The peak of the example.", "ms", personal=True)],
     similarity: Annotated[
         float,
-        Param("The least correlation with the example's field.", "%", minimum=0, maximum=100),
+        Param(
+            "The least correlation with the example's field.",
+            "%",
+            minimum=0,
+            maximum=100,
+            label="Least similarity",
+        ),
     ] = 70,
     threshold: Threshold = 5,
     channels: Selection = (),
@@ -123,7 +132,9 @@ def find_similar_spikes(
     unadjusted_input=True,
 )
 def import_spikes(
-    recording: Annotated[Sequence[Recording], Param("The runs that hold the spikes.")],
+    recording: Annotated[
+        Sequence[Recording], Param("The runs that hold the spikes.", label="Runs")
+    ],
     path: Annotated[Path, Param("A .tsv or .csv with the column onset, in s.", label="File")],
 ) -> Spikes:
     """Read the spikes of one or more runs from a table. Those without a verdict are candidates.

@@ -45,14 +45,22 @@ from workbench.steps.parameters.noise import NoiseOptions
 from workbench.steps.signal.adjustments import with_filter
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step
 
-SpikeRecording = Annotated[Sequence[Recording], Param("The runs in which the spikes were marked.")]
+SpikeRecording = Annotated[
+    Sequence[Recording], Param("The runs in which the spikes were marked.", label="Runs")
+]
 SpikeList = Annotated[
     Spikes, Param("The list of spikes. The accepted ones are used; if none is, the candidates.")
 ]
 SpikePhase = Annotated[
-    Phase, Param("Fit at the peak, or where the spike has risen to half of its height.")
+    Phase,
+    Param(
+        "Fit at the peak, or where the spike has risen to half of its height.",
+        label="Fit at",
+        titles={"peak": "The peak", "rising": "Half way up the rise"},
+    ),
 ]
 
 
@@ -67,7 +75,12 @@ class SpikeOptions(NoiseOptions, HeadOptions):
         Literal["auto", "quiet", "fixed"] | Covariance,
         Param(
             "auto measures it in the quiet span, with its slow part, and quiet without that. Or "
-            "5 fT/cm, 20 fT and 0.2 µV; or a covariance."
+            "5 fT/cm, 20 fT and 0.2 µV; or a covariance.",
+            titles={
+                "auto": "Automatic (measured)",
+                "quiet": "Quiet span, less its slow part",
+                "fixed": "Fixed levels",
+            },
         ),
     ] = "auto"  # type: ignore[assignment]
     quiet: Annotated[
@@ -77,10 +90,11 @@ class SpikeOptions(NoiseOptions, HeadOptions):
             "ms",
             "Quiet span",
             parts=FROM_TO,
-            blank="auto",
+            blank="between the spikes",
             personal=True,
             otherwise="recomputed",
         ),
+        only_with("The noise is not measured in the recording.", noise=("auto", "quiet")),
     ] = None
     lowpass: Lowpass = 70.0
     highpass: Annotated[
@@ -105,7 +119,12 @@ class SpikeOptions(NoiseOptions, HeadOptions):
     ] = (-160.0, -60.0)
     bad: BadChannels = ()
     candidates: Annotated[
-        bool, Param("Use the candidates too, although some spikes are accepted.", advanced=True)
+        bool,
+        Param(
+            "Use the candidates too, although some spikes are accepted.",
+            advanced=True,
+            label="Include the candidates",
+        ),
     ] = False
     positions: Annotated[
         Sequence[HeadPositions],
@@ -200,12 +219,21 @@ def cluster_spikes(
     phase: SpikePhase = "peak",
     distance: Annotated[
         float,
-        Param("Dipoles further apart than this, on average, are not one focus.", "mm", minimum=1),
+        Param(
+            "Dipoles further apart than this, on average, are not one focus.",
+            "mm",
+            minimum=1,
+            label="Greatest distance",
+        ),
     ] = 20,
     similarity: Annotated[
         float,
         Param(
-            "Spikes whose fields correlate less are not one focus.", "%", minimum=0, maximum=99.9
+            "Spikes whose fields correlate less are not one focus.",
+            "%",
+            minimum=0,
+            maximum=99.9,
+            label="Least similarity",
         ),
     ] = 80,
     min_spikes: Annotated[
@@ -224,6 +252,7 @@ def cluster_spikes(
             label="Corrections",
             personal=True,
             advanced=True,
+            blank="no changes",
         ),
     ] = (),
 ) -> Findings:
@@ -247,7 +276,13 @@ def cluster_averages(
     ],
     cluster: Annotated[
         Sequence[int],
-        Param("Their numbers.", minimum=1, blank="all that are not rejected", personal=True),
+        Param(
+            "Their numbers.",
+            minimum=1,
+            blank="all that are not rejected",
+            personal=True,
+            label="Numbers",
+        ),
     ] = (),
 ) -> Averages:
     """Take the averages of clusters of spikes, for any map, model or image.

@@ -21,13 +21,15 @@ Run = Annotated[
 
 @step("Mark spikes", menu="Clinic", unadjusted_input=True, label=lambda _: "Marked spikes")
 def mark_spikes(
-    recording: Annotated[Sequence[Recording], Param("The runs that the list is to cover.")],
+    recording: Annotated[
+        Sequence[Recording], Param("The runs that the list is to cover.", label="Runs")
+    ],
     times: Annotated[
         Sequence[float],
         Param(
             "The peaks. The first sample is at 0.",
             "ms",
-            blank="none yet",
+            blank="no marks yet",
             personal=True,
             otherwise="recomputed",
         ),
@@ -38,6 +40,7 @@ def mark_spikes(
             "Accept them too. Otherwise they are candidates.",
             personal=True,
             otherwise="left unreviewed",
+            label="Accept them too",
         ),
     ] = False,
     run: Run = None,
@@ -59,26 +62,51 @@ def _review_label(spikes: Spikes) -> str:
 @step("Review spikes", menu="Clinic", adjusts=True, label=_review_label)
 def review_spikes(
     spikes: Annotated[Spikes, Param("The list to review.")],
-    add: Annotated[Sequence[float], Param("Mark more candidates here.", "ms", personal=True)] = (),
+    add: Annotated[
+        Sequence[float],
+        Param("Mark more candidates here.", "ms", personal=True, label="Add at", blank="no change"),
+    ] = (),
     accept: Annotated[
         Sequence[float],
-        Param("Accept the spikes here.", "ms", personal=True, otherwise="left unreviewed"),
+        Param(
+            "Accept the spikes here.",
+            "ms",
+            personal=True,
+            otherwise="left unreviewed",
+            label="Accept at",
+            blank="no change",
+        ),
     ] = (),
     reject: Annotated[
         Sequence[float],
-        Param("Reject the spikes here.", "ms", personal=True, otherwise="left unreviewed"),
+        Param(
+            "Reject the spikes here.",
+            "ms",
+            personal=True,
+            otherwise="left unreviewed",
+            label="Reject at",
+            blank="no change",
+        ),
     ] = (),
     undecide: Annotated[
         Sequence[float],
-        Param("Make these candidates again.", "ms", personal=True, otherwise="left unreviewed"),
+        Param(
+            "Make these candidates again.",
+            "ms",
+            personal=True,
+            otherwise="left unreviewed",
+            label="Undecide at",
+            blank="no change",
+        ),
     ] = (),
     accept_above: Annotated[
         float | None,
         Param(
             "First accept each candidate with at least this score.",
-            blank="none",
+            blank="not by score",
             personal=True,
             otherwise="left unreviewed",
+            label="Accept from score",
         ),
     ] = None,
     run: Run = None,
@@ -89,6 +117,7 @@ def review_spikes(
             label="Edits",
             personal=True,
             otherwise="left unreviewed",
+            blank="no changes",
         ),
     ] = (),
 ) -> Spikes:

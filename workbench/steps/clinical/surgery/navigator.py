@@ -69,15 +69,33 @@ def _label(images: NavigatorImages) -> str:
 class MarkerOptions:
     """How the markers look, and what the series is called."""
 
-    diameter: Annotated[float, Param("The width of each marker.", "mm", minimum=1, maximum=20)] = 5
+    diameter: Annotated[
+        float, Param("The width of each marker.", "mm", minimum=1, maximum=20, label="Marker width")
+    ] = 5
     tail: Annotated[
-        float, Param("A line along the current, of this length.", "mm", minimum=0, maximum=40)
+        float,
+        Param(
+            "A line along the current, of this length.",
+            "mm",
+            minimum=0,
+            maximum=40,
+            label="Tail length",
+        ),
     ] = 0
-    members: Annotated[bool, Param("Also mark a cluster's single spikes, half as wide.")] = False
-    description: Annotated[str, Param("The new series' name in the archive.")] = "MEG dipoles"
+    members: Annotated[
+        bool,
+        Param("Also mark a cluster's single spikes, half as wide.", label="Mark single spikes too"),
+    ] = False
+    description: Annotated[
+        str, Param("The new series' name in the archive.", label="Series name")
+    ] = "MEG dipoles"
     segmentation: Annotated[
         bool,
-        Param("Add a DICOM segmentation: a named, coloured segment for each.", formerly=False),
+        Param(
+            "Add a DICOM segmentation: a named, coloured segment for each.",
+            formerly=False,
+            label="Add a DICOM segmentation",
+        ),
     ] = True
 
 
@@ -106,7 +124,10 @@ def navigator_images(
     ] = None,
     measurement: Annotated[
         Recording | Averages | None,
-        Param("Names the patient if the MRI is not DICOM, and is checked against it if it is."),
+        Param(
+            "Names the patient if the MRI is not DICOM, and is checked against it if it is.",
+            blank="the MRI names the patient",
+        ),
     ] = None,
     *,
     options: MarkerOptions,

@@ -25,11 +25,14 @@ from workbench.steps.dipoles.review import Reviewed
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-Subject = Annotated[Anatomy, Param("The patient's own T1 or FreeSurfer subject.")]
+Subject = Annotated[Anatomy, Param("The patient's own T1 or FreeSurfer subject.", label="MRI")]
 Name = Annotated[str, Param("What to call it in pictures and tables.")]
 Register = Annotated[
     bool,
-    Param("Move the image where it fits the T1 clearly better than at its scanner coordinates."),
+    Param(
+        "Move the image where it fits the T1 clearly better than at its scanner coordinates.",
+        label="Align the scan to the T1",
+    ),
 ]
 Triple = tuple[float, float, float]
 _XYZ = ("x", "y", "z")
@@ -52,10 +55,16 @@ def _label(structure: Structure) -> str:
 
 @step("Find vessels", menu="Clinic", label=_label, version=2)
 def find_vessels(
-    subject: Annotated[Anatomy, Param("The patient's segmented T1 or FreeSurfer subject.")],
+    subject: Annotated[
+        Anatomy, Param("The patient's segmented T1 or FreeSurfer subject.", label="MRI")
+    ],
     image: Annotated[
         Anatomy | None,
-        Param("An angiogram or a contrast-enhanced image.", blank="the subject's T1"),
+        Param(
+            "An angiogram or a contrast-enhanced image.",
+            blank="the subject's T1",
+            label="Angiogram",
+        ),
     ] = None,
     threshold: Annotated[
         float,
@@ -65,7 +74,9 @@ def find_vessels(
             minimum=1,
         ),
     ] = 4,
-    shortest: Annotated[float, Param("Leave out shorter pieces.", "mm", minimum=0)] = 12,
+    shortest: Annotated[
+        float, Param("Leave out shorter pieces.", "mm", minimum=0, label="Shortest piece")
+    ] = 12,
     register: Register = True,
     name: Name = "Vessels",
     shift: Shift = (0, 0, 0),
@@ -90,10 +101,12 @@ def import_lesion(
     subject: Subject,
     mask: Annotated[Anatomy, Param("A volume in which the lesion's voxels are marked.")],
     value: Annotated[
-        int | None, Param("The value that marks the lesion.", blank="all above 0")
+        int | None,
+        Param("The value that marks the lesion.", blank="all above 0", label="Lesion's value"),
     ] = None,
     image: Annotated[
-        Anatomy | None, Param("The scan on which the mask was drawn.", blank="the subject's T1")
+        Anatomy | None,
+        Param("The scan on which the mask was drawn.", blank="the subject's T1", label="Drawn on"),
     ] = None,
     register: Register = True,
     name: Name = "Lesion",
@@ -143,7 +156,8 @@ def grow_lesion(
         float, Param("The lesion ends this far from the point.", "mm", minimum=5, maximum=80)
     ] = 60,
     image: Annotated[
-        Anatomy | None, Param("A scan that shows the lesion better.", blank="the subject's T1")
+        Anatomy | None,
+        Param("A scan that shows the lesion better.", blank="the subject's T1", label="Scan"),
     ] = None,
     register: Register = True,
     name: Name = "Lesion",
