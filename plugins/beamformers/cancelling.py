@@ -34,7 +34,7 @@ def warn_of_cancelling(
         )
         x, y, z = problem.sources.positions[row] * 1e3
         api.warn(
-            f"A strong field fits a source near ({x:.0f}, {y:.0f}, {z:.0f}) mm to {fit:.0%}, but "
+            f"A strong field fits a source near ({x:z.0f}, {y:z.0f}, {z:z.0f}) mm to {fit:.0%}, but "
             "the filters cancel it, since the fit is not exact. If it is of interest, raise the "
             f"loading to about {min(float(f'{needed:.1g}'), 1000):g}%, or use denser sources."
         )

@@ -106,7 +106,7 @@ def point_text(point: Sequence[float]) -> str:
 
 
 def span_text(span: Span) -> str:
-    return f"{span[0]:.0f} to {span[1]:.0f} ms"
+    return f"{span[0]:z.0f} to {span[1]:z.0f} ms"
 
 
 def joined(*parts: str | None) -> str:

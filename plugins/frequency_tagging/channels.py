@@ -57,7 +57,7 @@ def _within(times: api.Array, span: p.Span, name: str) -> api.Array:
     if not inside.any():
         raise api.InputError(
             f"No window is centred in {name}, {span[0]:g} to {span[1]:g} ms. Widen it, or move it "
-            f"to within {times[0] * 1e3:.0f} to {times[-1] * 1e3:.0f} ms."
+            f"to within {times[0] * 1e3:z.0f} to {times[-1] * 1e3:z.0f} ms."
         )
     return inside
 

@@ -97,7 +97,7 @@ def _draw_balance(result: TagBalance, figure: Any) -> None:
 def balance_section(result: TagBalance) -> api.Section:
     first, second = map(hertz, result.frequencies)
     before, after = (
-        "{:.0f} to {:.0f} ms".format(*result.times[mask][[0, -1]] * 1e3)
+        "{:z.0f} to {:z.0f} ms".format(*result.times[mask][[0, -1]] * 1e3)
         for mask in (result.before, result.after)
     )
     text = (

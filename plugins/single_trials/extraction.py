@@ -255,7 +255,7 @@ def virtual_sensor(
     sample = strongest if time is None else guide.sample_at(time / 1e3)
     order = rows[np.argsort(-fields[:, sample])]
     positive, negative = order[:count], order[::-1][:count]
-    name, shown = f"Virtual sensor at {guide.times[sample] * 1e3:.0f} ms", api.KINDS[kind]
+    name, shown = f"Virtual sensor at {guide.times[sample] * 1e3:z.0f} ms", api.KINDS[kind]
     weights = np.repeat([[1.0, -1.0]], count, axis=1) * shown.per_si / count
     chosen = np.concatenate([positive, negative])
     signals = api.Signals("sensors", (name,), (shown.unit,), np.zeros((1, 2)), chosen, weights)

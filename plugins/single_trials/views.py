@@ -165,7 +165,7 @@ class TrialsPage(gui.Page):
         values, times = trials.values[:, self.signals.value], trials.times * 1e3
         title = (
             f"Trial {trials.numbers[trial]}: {found.amplitude[trial]:.4g} {trials.unit} "
-            f"at {found.latency[trial]:.1f} ms"
+            f"at {found.latency[trial]:z.1f} ms"
         )
         plot.begin("Time (ms)", axis_title("Amplitude", trials.unit), title)
         plot.add_curve("Trial", times, values[trial], gui.theme.colour("muted", 0.45))

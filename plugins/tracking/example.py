@@ -11,4 +11,6 @@ sources = [
 ]
 tracks = tracking.track_dipoles(averages(sources))
 for number, first, _, last, x, y, z, moment in tracks.sources().rows:
-    print(f"{number}: ({x:.0f}, {y:.0f}, {z:.0f}) mm, {first:.0f}-{last:.0f} ms, {moment:.0f} nAm")
+    print(
+        f"{number}: ({x:z.0f}, {y:z.0f}, {z:z.0f}) mm, {first:z.0f}-{last:z.0f} ms, {moment:z.0f} nAm"
+    )

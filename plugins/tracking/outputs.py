@@ -62,8 +62,8 @@ def track_facts(tracks: DipoleTracks) -> dict[str, Any]:
         "noise_level": float(f"{tracks.noise_level:.3g}"),
         "noise_memory_ms": round(tracks.noise_memory / tracks.sfreq * 1e3, 1),
     } | {
-        f"source_{number}": f"({x:.0f}, {y:.0f}, {z:.0f}) mm, {first:.0f} to {last:.0f} ms, "
-        f"{size:.1f} nAm at {peak:.0f} ms"
+        f"source_{number}": f"({x:z.0f}, {y:z.0f}, {z:z.0f}) mm, {first:z.0f} to {last:z.0f} ms, "
+        f"{size:z.1f} nAm at {peak:z.0f} ms"
         for number, first, peak, last, x, y, z, size in table.rows
     }
 
@@ -73,7 +73,7 @@ def track_section(tracks: DipoleTracks) -> api.Section:
     """The sources as a table, their courses, and the posterior map."""
     method = (
         f"A filter of {tracks.particles} particles followed the dipoles from "
-        f"{tracks.times[0] * 1e3:.0f} to {tracks.times[-1] * 1e3:.0f} ms, on a "
+        f"{tracks.times[0] * 1e3:z.0f} to {tracks.times[-1] * 1e3:z.0f} ms, on a "
         f"{tracks.spacing * 1e3:g} mm lattice. Positions are in the head frame."
     ) + "".join(f" {note}." for note in tracks.notes)
     if not len(tracks):

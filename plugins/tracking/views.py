@@ -140,7 +140,7 @@ class TracksPage(gui.Page):
         order = int(tracks.orders[:, sample].argmax())
         explained = f"; sources explain {tracks.goodness[sample]:.0%}"
         self.verdict.setText(
-            f"At {tracks.times[sample] * 1e3:.0f} ms: {order} dipole{'s' * (order != 1)}, with "
+            f"At {tracks.times[sample] * 1e3:z.0f} ms: {order} dipole{'s' * (order != 1)}, with "
             f"probability {tracks.orders[order, sample]:.0%}"
             + explained
             * bool(tracks.presence[:, sample].any())

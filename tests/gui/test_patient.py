@@ -90,7 +90,7 @@ def test_forms_take_the_visits_spikes_and_no_heartbeats(user, two_runs):
     assert runs == [first.number, second.number] and form.fields["spikes"].value() == listed.item
 
     user.click(user.step("Clean", "Find heartbeats").run_button)
-    assert user.desk.graph[user.desk.focus.selected].label.startswith("Heartbeats")
+    assert user.desk.graph[user.desk.focus.selected].label.endswith(" heartbeats")
     user.click(user.step("Average", "Average").run_button)
     assert user.desk.evoked.epochs.onsets.tolist() == ONSETS.tolist()
     assert user.desk.graph.runs_of(user.desk.item(api.Averages)) == (user.desk.graph[second],)

@@ -42,8 +42,8 @@ def _coupling(study: api.Study, basis: Basis, condition: str) -> str:
     _, row, column = peak = locking.peak()
     return (
         f"  SI and SII lock at {locking.frequencies[row]:.0f} Hz and "
-        f"{locking.times[column] * 1e3:.0f} ms, PLV {locking.values['plv'][peak]:.2f} "
-        f"(simulated: {patient.BURST_FREQUENCY:.0f} Hz, {patient.BURST_LATENCY * 1e3:.0f} ms)"
+        f"{locking.times[column] * 1e3:z.0f} ms, PLV {locking.values['plv'][peak]:.2f} "
+        f"(simulated: {patient.BURST_FREQUENCY:z.0f} Hz, {patient.BURST_LATENCY * 1e3:.0f} ms)"
     )
 
 

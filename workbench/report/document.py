@@ -13,6 +13,7 @@ import numpy as np
 
 from workbench.core.data import Table
 from workbench.report.fonts import add_fonts
+from workbench.study.steps.wording import column_title
 
 Block = dict[str, Any]
 WIDTH_INCHES, _DPI = 7.0, 170
@@ -126,7 +127,7 @@ def tables(table: Table) -> Iterator[Block]:
     rows, count = table.rows[:_MOST_ROWS], len(table.titles)
     for first in range(1, max(count, 2) if count else 0, _MOST_COLUMNS - 1):
         columns = [0, *range(first, min(first + _MOST_COLUMNS - 1, count))]
-        titles = [table.titles[k].replace("_", " ") for k in columns]
+        titles = [column_title(table.titles[k]) for k in columns]
         cells = [[spelt(row[k]) for k in columns] for row in rows]
         yield {
             "kind": "table",

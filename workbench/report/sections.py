@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from workbench.core.data import Table
 from workbench.report.facts import check_own, facts
 from workbench.report.terminal.summary import fact_texts
+from workbench.study.steps.wording import column_title
 
 T = TypeVar("T")
 
@@ -34,8 +35,14 @@ def section_of(result: object) -> Section:
     """
     if isinstance(result, Table):
         return Section("Table", tables=(result,))
-    known = Table(("Fact", "Value"), tuple(fact_texts(facts(result)).items()))
-    return Section(str(getattr(result, "title", type(result).__name__)), tables=(known,))
+    return Section(
+        str(getattr(result, "title", type(result).__name__)), tables=(facts_table(result),)
+    )
+
+
+def facts_table(result: object) -> Table:
+    known = fact_texts(facts(result)).items()
+    return Table(("Fact", "Value"), tuple((column_title(name), text) for name, text in known))
 
 
 def report_section(kind: type[T]) -> Callable[[Callable[[T], Section]], Callable[[T], Section]]:

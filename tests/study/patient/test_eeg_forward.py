@@ -25,7 +25,7 @@ def test_each_choice_of_channels_gets_its_forward_model(data, tmp_path):
         first = study.run(api.image, averages, **QUICK)
         both = study.run(api.image, averages, channels=["meg", "eeg"], **QUICK)
         joint = forward_of(study, both)
-        assert joint.label.startswith("Forward, MEG and EEG: Lattice")
+        assert joint.label.startswith("Forward model, MEG and EEG: Lattice")
         assert study.result(joint).sources.spacing == 0.025
         assert forward_of(study, study.run(api.image, averages, **QUICK)) == of_meg
         revised = study.revise(first, channels=["eeg"])

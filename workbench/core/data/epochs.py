@@ -29,7 +29,7 @@ def baseline_samples(
     begin, end = ((time - start) * sfreq for time in span)
     first, last = max(math.ceil(begin - _SLACK), 0), min(math.floor(end + _SLACK), count - 1)
     asked = f"The {name} {span[0] * 1e3:g} to {span[1] * 1e3:g} ms"
-    extent = f"{start * 1e3:.1f} to {(start + (count - 1) / sfreq) * 1e3:.1f} ms"
+    extent = f"{start * 1e3:z.1f} to {(start + (count - 1) / sfreq) * 1e3:z.1f} ms"
     if first > last:
         raise InputError(f"{asked} holds no sample of the data, which run from {extent}.")
     if begin < -1.5 or end > count + 0.5:

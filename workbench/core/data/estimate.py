@@ -167,7 +167,7 @@ class SourceEstimate:
             end = self.start + (self.n_samples - 1) / self.sfreq
             raise InputError(
                 f"The time {time * 1e3:g} ms is outside the estimate, which runs from "
-                f"{self.start * 1e3:.1f} to {end * 1e3:.1f} ms."
+                f"{self.start * 1e3:z.1f} to {end * 1e3:z.1f} ms."
             )
         return sample
 
@@ -193,7 +193,7 @@ class SourceEstimate:
     def map_at(self, time: float) -> SourceMap:
         """Return the values at `time` (s) as a map, in `shown_unit`."""
         exact = self.start + self.sample_at(time) / self.sfreq
-        title = f"{self.title} at {exact * 1e3:.0f} ms"
+        title = f"{self.title} at {exact * 1e3:z.0f} ms"
         values = self.at(time) * self.factor
         return SourceMap(self.sources, values, title, self.shown_unit, trials=self.trials)
 

@@ -59,7 +59,7 @@ class Evoked:
         if not 0 <= sample < self.data.shape[1]:
             raise InputError(
                 f"The time {time * 1e3:g} ms is outside the data, which run from "
-                f"{self.start * 1e3:.1f} to {self.times[-1] * 1e3:.1f} ms."
+                f"{self.start * 1e3:z.1f} to {self.times[-1] * 1e3:z.1f} ms."
             )
         return sample
 

@@ -247,7 +247,7 @@ class TimeFrequency:
             raise InputError(
                 f"The baseline {span[0] * 1e3:g} to {span[1] * 1e3:g} ms must hold at least "
                 f"{least} "
-                f"of the samples from {self.times[0] * 1e3:.0f} to {self.times[-1] * 1e3:.0f} ms. "
+                f"of the samples from {self.times[0] * 1e3:z.0f} to {self.times[-1] * 1e3:z.0f} ms. "
                 "Move or widen it."
             )
         return changed

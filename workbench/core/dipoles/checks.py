@@ -273,7 +273,7 @@ def check_residual(
 def _which(dipoles: Dipoles, affected: Array) -> str:
     if all(names := [dipoles.review(row).name for row in np.flatnonzero(affected).tolist()]):
         return f"{listing(names)} {'is' if len(names) == 1 else 'are'}"
-    first = f"{dipoles.time[affected][0] * 1e3:.1f} ms"
+    first = f"{dipoles.time[affected][0] * 1e3:z.1f} ms"
     if affected.sum() == 1:
         return f"The dipole at {first} is"
     return f"{affected.sum()} of {len(dipoles)} dipoles, the first at {first}, are"

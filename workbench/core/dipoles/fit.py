@@ -248,7 +248,7 @@ class DipoleFitter:
             row, sample = np.argwhere(~np.isfinite(chosen))[0]
             raise InputError(
                 f"{self.sensors.names[self.rows[row]]} has no valid value at "
-                f"{times[sample] * 1e3:.1f} ms. Mark it bad, or choose another time."
+                f"{times[sample] * 1e3:z.1f} ms. Mark it bad, or choose another time."
             )
         return self.whitener(np.ascontiguousarray(chosen.T))
 

@@ -54,7 +54,7 @@ class NoiseChoice:
         if self.remove_offsets and (quiet := quiet_baseline(evoked, judged)):
             warn(
                 "The response begins before time 0, so the baseline was ended at "
-                f"{quiet[1] * 1e3:.0f} ms."
+                f"{quiet[1] * 1e3:z.0f} ms."
             )
             evoked = evoked.with_baseline(quiet)
         elif self.remove_offsets and has_offsets(evoked, judged):

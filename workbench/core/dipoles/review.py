@@ -101,7 +101,7 @@ def reviewed(dipoles: Dipoles, edits: Sequence[str], criteria: Sequence[Criterio
             lapsed = lapsed | {row} if moved else lapsed - {row}
             reviews[row] = replace(reviews[row], verdict="" if moved else _VERDICTS[verb])
     for row in sorted(lapsed):
-        name = reviews[row].name or f"at {dipoles.time[row] * 1e3:.0f} ms"
+        name = reviews[row].name or f"at {dipoles.time[row] * 1e3:z.0f} ms"
         warn(f"Dipole {row + 1} has moved since it was accepted ({name}). Review it again.")
     return replace(dipoles, reviews=tuple(reviews))
 
@@ -144,7 +144,7 @@ def carried(edits: Sequence[str], old: Dipoles, new: Dipoles, by_time: bool) -> 
         return list(edits)
     for row in sorted(set(range(len(old))) - rows.keys()):
         if old.review(row).verdict == "accepted":
-            name = old.review(row).name or f"at {old.time[row] * 1e3:.0f} ms"
+            name = old.review(row).name or f"at {old.time[row] * 1e3:z.0f} ms"
             warn(f"An accepted dipole ({name}) is not among the recomputed ones.")
     rewritten = []
     for found in filter(None, (_EDIT.fullmatch(each.lstrip()) for each in edits)):

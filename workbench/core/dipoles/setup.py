@@ -103,7 +103,7 @@ class FitSetup:
         dipoles = replace(dipoles, condition=samples.name, suspects=self.sensors.names_of(suspects))
         if isinstance(self.source, Excerpts) and samples.baseline:
             begin, end = samples.baseline
-            comment = f"Baseline {begin * 1e3:.0f} to {end * 1e3:.0f} ms"
+            comment = f"Baseline {begin * 1e3:z.0f} to {end * 1e3:z.0f} ms"
             dipoles = replace(dipoles, comments=(comment,))
         return Fit(dipoles, fitter, samples, left_out)
 
@@ -111,7 +111,7 @@ class FitSetup:
         """The channels that jump, alone, at a time of the fit."""
         columns = [fit.samples.sample_at(time) for time in fit.dipoles.time]
         found = lone_channels(fit.fitter, fit.samples.data[:, columns])
-        return {row: f"alone at {fit.dipoles.time[at] * 1e3:.0f} ms" for row, at in found.items()}
+        return {row: f"alone at {fit.dipoles.time[at] * 1e3:z.0f} ms" for row, at in found.items()}
 
     def check(self, fit: Fit) -> None:
         """Tell what was left out, and warn of every reason to doubt `fit`."""

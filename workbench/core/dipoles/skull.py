@@ -104,7 +104,7 @@ def _response(magnetic: DipoleFitter, evoked: Evoked, time: float | None) -> Dip
         samples = [evoked.sample_at(time)]
     dipoles = magnetic.fit(evoked.data[:, samples], evoked.times[samples])
     best = dipoles.pick([int(np.argmax((dipoles.g >= _LEAST_MEG_G) & _is_sharp(dipoles)))])
-    start = f"The MEG at {best.time[0] * 1e3:.0f} ms cannot calibrate the skull:"
+    start = f"The MEG at {best.time[0] * 1e3:z.0f} ms cannot calibrate the skull:"
     if best.g[0] < _LEAST_MEG_G:
         raise InputError(
             f"{start} one dipole explains only {max(best.g[0], 0):.0%} of it, so it is weak, "
@@ -143,7 +143,7 @@ def _around_the_peak(
 
 
 def _check(skull: SkullCalibration, tangential: float) -> None:
-    start = f"The response at {skull.time * 1e3:.0f} ms cannot calibrate the skull:"
+    start = f"The response at {skull.time * 1e3:z.0f} ms cannot calibrate the skull:"
     if skull.goodness[1] < _LEAST_EEG_G:
         raise InputError(
             f"{start} the MEG's source explains only {max(skull.goodness[1], 0):.0%} of the EEG. "

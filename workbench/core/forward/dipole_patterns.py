@@ -39,7 +39,7 @@ def modelled_field(
     dipoles, times = (fit.dipoles, fit.times) if isinstance(fit, DipoleModel) else (fit, fit.time)
     now = np.flatnonzero(np.abs(times - time) < 0.5 / evoked.sfreq)
     if not len(now):
-        raise InputError(f"No dipole was fitted at {time * 1e3:.1f} ms. Map a time that has one.")
+        raise InputError(f"No dipole was fitted at {time * 1e3:z.1f} ms. Map a time that has one.")
     if dipoles.condition and dipoles.condition != evoked.name:
         warn(f"The dipoles were fitted to {dipoles.condition!r}, not to {evoked.name!r}.")
     if isinstance(fit, DipoleModel):

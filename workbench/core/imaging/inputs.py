@@ -139,7 +139,7 @@ def recording_span(
         if _has_offsets(judged, channels):
             warn(
                 f"Most channels have an offset, so their means from {quiet[0] * 1e3:.0f} to "
-                f"{quiet[1] * 1e3:.0f} ms were removed. Give a baseline or a high-pass filter."
+                f"{quiet[1] * 1e3:z.0f} ms were removed. Give a baseline or a high-pass filter."
             )
         else:
             offsets = np.zeros_like(offsets)

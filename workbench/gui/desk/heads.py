@@ -184,7 +184,7 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
     ):
         review, entry = dipoles.review(row), listed.get(row)
         usual = theme.series(row) if is_model else marker.colour
-        text = review.name or f"{dipoles.time[row] * 1e3:.0f} ms"
+        text = review.name or f"{dipoles.time[row] * 1e3:z.0f} ms"
         marker = marker._replace(colour=QColor(review.colour) if review.colour else usual)
         if entry and (entry.number or entry.function != "dipole"):
             marker = marker._replace(colour=QColor(entry.colour), shape=entry.shape)

@@ -64,6 +64,6 @@ def described(dipole: Dipoles) -> str:
     if dipole.modality() == "both" and dipole.kind_goodness is not None:
         kinds = " (MEG {:.1%}, EEG {:.1%})".format(*dipole.kind_goodness[0])
     return (
-        f"{dipole.time[0] * 1e3:.1f} ms: head ({x:.1f}, {y:.1f}, {z:.1f}) mm, "
+        f"{dipole.time[0] * 1e3:z.1f} ms: head ({x:z.1f}, {y:z.1f}, {z:z.1f}) mm, "
         f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.g[0]:.1%}{kinds}{doubt}"
     )

@@ -26,6 +26,7 @@ from workbench.gui.toolkit.widgets import (
     action,
     column,
     entry,
+    ignore,
     label,
     menu_button,
     menu_text,
@@ -50,7 +51,6 @@ class Field(QWidget):
         super().__init__()
         self.parameter = parameter
         self.title: QLabel | None = None
-        self._tip = ""
 
     def add_to(self, grid: QFormLayout, wrap: bool = False) -> None:
         """Add the field's row, with its label."""
@@ -60,14 +60,14 @@ class Field(QWidget):
 
     def explain(self, beside: Iterable[Parameter] = (), more: str = "") -> None:
         """Set the tooltip, for a form with the parameters `beside` this one."""
-        self._tip = "\n".join(filter(None, [explained(self.parameter, beside), more]))
-        self.ignore("")
+        tip = tooltip("\n".join(filter(None, [explained(self.parameter, beside), more])))
+        for widget in filter(None, (self.title, self)):
+            widget.setToolTip(tip)
 
     def ignore(self, why: str) -> None:
         """Look disabled and say `why`; without a reason, look usable."""
         for widget in filter(None, (self.title, self)):
-            widget.setEnabled(not why)
-            widget.setToolTip(tooltip("\n".join(filter(None, [why, self._tip]))))
+            ignore(widget, why)
 
     def value(self) -> Any:
         raise NotImplementedError
@@ -182,7 +182,7 @@ class TextField(Field):
 
     def set_value(self, value: Any) -> None:
         members = [] if value is None else self.parameter.members(value)
-        texts = [f"{each:.10g}" if isinstance(each, float) else str(each) for each in members]
+        texts = [f"{each:z.10g}" if isinstance(each, float) else str(each) for each in members]
         texts = [self._titles.get(text, text) for text in texts]
         texts = (
             ["; ".join(texts)] if self.parameter.count is None else texts or [""] * len(self.boxes)

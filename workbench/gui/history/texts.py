@@ -34,7 +34,7 @@ def _spelt(value: Any, titles: Mapping[str, str]) -> str:
         case bool():
             return "yes" if value else "no"
         case float():
-            return f"{value:.10g}"
+            return f"{value:z.10g}"
         case Path():
             return value.name
         case tuple() | list() if value:

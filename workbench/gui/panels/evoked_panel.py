@@ -166,11 +166,11 @@ class EvokedPanel(Panel):
         self.butterfly.set_time(time)
         if self.has_both_maps:
             sample = self.evoked.data[:, self.sample]
-            self.voltage_flat.show_field(sample, self.voltage_scale, f"{time * 1e3:.1f} ms")
+            self.voltage_flat.show_field(sample, self.voltage_scale, f"{time * 1e3:z.1f} ms")
             self.voltage_flat.show_dipoles(self.dipoles_now())
         if self.map:
             self.flat.show_field(
-                self.evoked.data[:, self.sample], self.scale, f"{time * 1e3:.1f} ms"
+                self.evoked.data[:, self.sample], self.scale, f"{time * 1e3:z.1f} ms"
             )
             self.flat.show_dipoles(self.dipoles_now())
 

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QButtonGroup, QToolButton, QWidget
 from workbench.core.data import Sensors
 from workbench.core.data.modalities import MODALITY_TITLES, Modality, modalities
 from workbench.gui.desk.desk import Desk
-from workbench.gui.toolkit.widgets import row, tooltip
+from workbench.gui.toolkit.widgets import ignore, row, tooltip
 
 _LABELS: dict[Modality, str] = {"meg": "MEG", "eeg": "EEG", "both": "Both"}
 
@@ -30,5 +30,5 @@ class ModalitySwitch(QWidget):
         """Show the choice that holds for a measurement with these `sensors`, if there is one."""
         allowed = modalities(sensors) if sensors else ()
         for modality, button in self.buttons.items():
-            button.setEnabled(modality in allowed)
+            ignore(button, "These data lack such channels." * (modality not in allowed))
         self.buttons[self._desk.modality(sensors) if sensors else "meg"].setChecked(True)

@@ -8,9 +8,9 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit.widgets import column
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.waveforms.browser import WaveformBrowser
-from workbench.report.facts import facts
-from workbench.report.terminal.summary import fact_texts
+from workbench.report.sections import facts_table
 from workbench.study.graph import Item
+from workbench.study.steps.wording import column_title
 
 
 class Details(QDialog):
@@ -25,10 +25,11 @@ class Details(QDialog):
             self.setLayout(column(self.waveforms, margin=6))
             return
         if not isinstance(result, data.Table):
-            result = data.Table(("Fact", "Value"), tuple(fact_texts(facts(result)).items()))
+            result = facts_table(result)
         first = result.rows[0] if result.rows else [""] * len(result.titles)
         styles = ["" if isinstance(cell, str) else ".5g" for cell in first]
-        self.table = Table(title, list(map(Heading, result.titles, styles)))
+        columns = zip(result.titles, styles, strict=True)
+        self.table = Table(title, [Heading(column_title(k), e, saved_as=k) for k, e in columns])
         self.table.fill(result.rows)
         self.setLayout(column(self.table, margin=6))
 

@@ -44,6 +44,17 @@ def tooltip(text: str) -> str:
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
 
 
+def ignore(control: QWidget | QAction, why: str) -> None:
+    """Disable a control that has no effect, and say `why` above its tooltip; "" enables it."""
+    if control.property("ownTip") is None:
+        control.setProperty("ownTip", control.toolTip())
+    own = control.property("ownTip")
+    control.setEnabled(not why)
+    control.setToolTip(
+        tooltip(why).replace("</qt>", "<br>" * bool(own)) + own.removeprefix("<qt>") if why else own
+    )
+
+
 def menu_text(text: str) -> str:
     return text.replace("&", "&&")
 

@@ -1,5 +1,6 @@
 """A sortable table of plain values."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,12 +24,16 @@ _PINNED = -1
 
 @dataclass(frozen=True)
 class Heading:
-    """A column; its numbers are shown in the format `style`, or as `spell` writes them."""
+    """A column; its numbers are shown in the format `style`, or as `spell` writes them.
+
+    A file gets the title `saved_as`, if there is one.
+    """
 
     title: str
     style: str = ""
     tip: str = ""
     spell: Callable[[float], str] | None = None
+    saved_as: str = ""
 
     def text(self, value: Any) -> str:
         """Return a value as its cell shows it; "" for NaN."""
@@ -36,7 +41,8 @@ class Heading:
             return ""
         if isinstance(value, str | bool) and not self.spell:  # A file's column may mix them in.
             return str(value)
-        return self.spell(value) if self.spell else format(value, self.style)
+        text = self.spell(value) if self.spell else format(value, self.style)
+        return text[1:] if re.fullmatch(r"-0\.?0*", text) else text
 
 
 class _Model(QAbstractTableModel):
@@ -213,5 +219,5 @@ class Table(QTableView):
             self.row_picked.emit(self._model.order[index.row()])
 
     def _numbers(self) -> Numbers:
-        titles = [heading.title.replace("\n", " ") for heading in self._model.headings]
+        titles = [e.saved_as or e.title.replace("\n", " ") for e in self._model.headings]
         return titles, [self.rows[row] for row in self._model.order if row != _PINNED]

@@ -60,7 +60,7 @@ def cluster_facts(test: ClusterTest) -> Facts:
 def _spelt(test: ClusterTest, cluster: Cluster) -> str:
     parts = [
         f"p = {cluster.p:.3g}",
-        "{:.0f} to {:.0f} ms".format(*(t * 1e3 for t in cluster.times)),
+        "{:z.0f} to {:z.0f} ms".format(*(t * 1e3 for t in cluster.times)),
     ]
     if cluster.frequencies:
         parts.append("{:g} to {:g} Hz".format(*cluster.frequencies))

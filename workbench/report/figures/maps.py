@@ -80,7 +80,7 @@ def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
             panels.append(MapPanel("Modelled", finding, each, True))
     else:
         panels.append(
-            MapPanel(f"Measured, {finding.dipole.time[0] * 1e3:.1f} ms", finding, modality)
+            MapPanel(f"Measured, {finding.dipole.time[0] * 1e3:z.1f} ms", finding, modality)
         )
         panels.append(MapPanel("Modelled", finding, modality, True))
         panels += [MapPanel("Difference", finding, modality, True, True)] * difference

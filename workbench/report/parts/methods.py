@@ -63,9 +63,9 @@ def _filtered(given: dict[str, Any], _: object) -> str:
 
 def _averaged(given: dict[str, Any], averages: Averages) -> str:
     first = averages.conditions[0]
-    text = "Trials were averaged from {:.0f} to {:.0f} ms".format(*first.times[[0, -1]] * 1e3)
+    text = "Trials were averaged from {:z.0f} to {:z.0f} ms".format(*first.times[[0, -1]] * 1e3)
     if span := first.baseline:
-        text += f", with a baseline from {span[0] * 1e3:.0f} to {span[1] * 1e3:.0f} ms"
+        text += f", with a baseline from {span[0] * 1e3:z.0f} to {span[1] * 1e3:z.0f} ms"
     band = _band(given.get("highpass"), given.get("lowpass"))
     return text + f", and filtered {band}" * bool(band)
 

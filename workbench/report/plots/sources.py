@@ -174,7 +174,7 @@ def draw_estimate(figure: PaperFigure, estimate: SourceEstimate, options: PlotOp
     samples = samples or [int(shown[course.argmax()])]
     values = np.array([estimate.read(k, k + 1)[:, 0] for k in samples], float) * estimate.factor
     is_map, unit = estimate.n_samples == 1, estimate.shown_unit
-    names = [f"{times[k]:.0f} ms".replace("-", "−") for k in samples]
+    names = [f"{times[k]:z.0f} ms".replace("-", "−") for k in samples]
     is_tested = bool(getattr(estimate.activity, "masked", False))
     below = draw_values(
         figure,

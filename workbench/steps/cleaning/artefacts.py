@@ -15,6 +15,7 @@ from workbench.steps.parameters.common import FROM_TO, Span, seconds
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+from workbench.study.steps.wording import how_many
 
 _AROUND_EVENTS = only_with("This is for heartbeats and blinks.", source=("heartbeats", "blinks"))
 
@@ -31,7 +32,7 @@ Detector = Annotated[
 @step(
     "Find heartbeats",
     menu="Clean",
-    label=lambda events: f"Heartbeats: {len(events)}",
+    label=lambda events: how_many(len(events), "heartbeat", "heartbeats"),
     place=Place.PROJECTIONS,
 )
 def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
@@ -46,7 +47,7 @@ def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
 @step(
     "Find blinks",
     menu="Clean",
-    label=lambda events: f"Blinks: {len(events)}",
+    label=lambda events: how_many(len(events), "blink", "blinks"),
     place=Place.PROJECTIONS,
 )
 def find_blinks(recording: Recording, channel: Detector = None) -> Events:
@@ -59,7 +60,8 @@ def find_blinks(recording: Recording, channel: Detector = None) -> Events:
 
 
 def _label(made: Projections) -> str:
-    return f"{made.items[0].name.rsplit(' ', 2)[0]} projections: {len(made.items)}"
+    count = how_many(len(made.items), "projection", "projections")
+    return f"{made.items[0].name.rsplit(' ', 2)[0]}: {count}"
 
 
 @step("Make projections", menu="Clean", label=_label, place=Place.PROJECTIONS, version=2)

@@ -67,7 +67,7 @@ def ica(
 
 def _removal_label(recording: Recording) -> str:
     names = [each.name.replace("ICA ", "#", 1) for each in recording.sensors.removed_components]
-    return f"ICA removed: {listing(names, 4) or 'none'}"
+    return f"ICA removed: {listing(names, 4)}" if names else "No component removed"
 
 
 @step(

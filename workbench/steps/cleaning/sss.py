@@ -18,6 +18,7 @@ from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+from workbench.study.steps.wording import how_many
 
 _FOR_TSSS = only_with("Only tSSS uses this. Give it a window first.", temporal=True)
 
@@ -135,7 +136,7 @@ class SssDevice:
     "Find bad channels by SSS",
     menu="Clean",
     place=Place.SSS,
-    label=lambda found: f"Bad channels by SSS: {len(found)}",
+    label=lambda found: how_many(len(found), "bad channel by SSS", "bad channels by SSS"),
 )
 def find_sss_bads(
     recording: Recording,

@@ -226,15 +226,7 @@ def map_function(
         Param(
             "The function to map.",
             label="Function",
-            titles={
-                "somatosensory-hand": "Hand sensation (N20m)",
-                "somatosensory-foot": "Foot sensation (P40m)",
-                "somatosensory-lip": "Lip sensation",
-                "auditory": "Hearing (N100m)",
-                "visual": "Vision (P100m)",
-                "motor": "Movement",
-                "motor-coherence": "Cortex–muscle coherence",
-            },
+            titles={"motor-coherence": "Cortex–muscle coherence"},
         ),
     ] = "somatosensory-hand",
     event: Event = (),

@@ -42,7 +42,7 @@ Window = Annotated[
 
 
 def _bootstrap_label(dipole: Dipoles) -> str:
-    return f"Bootstrap at {dipole.time[0] * 1e3:.0f} ms, {dipole.condition}"
+    return f"Bootstrap at {dipole.time[0] * 1e3:z.0f} ms, {dipole.condition}"
 
 
 @step("Bootstrap a dipole", menu="Dipoles", label=_bootstrap_label, presets=("limits",))

@@ -18,7 +18,9 @@ _MIDLINE = 0.01  # Nearer than this, the head frame cannot tell the hemisphere.
 
 def _label(dipoles: Dipoles) -> str:
     first, last = dipoles.time[[0, -1]] * 1e3
-    span = f"Dipole at {first:.0f}" if len(dipoles) == 1 else f"Dipoles {first:.0f} to {last:.0f}"
+    span = (
+        f"Dipole at {first:z.0f}" if len(dipoles) == 1 else f"Dipoles {first:z.0f} to {last:z.0f}"
+    )
     x = dipoles.position[:, 0]
     side = " (left)" if (x < -_MIDLINE).all() else " (right)" if (x > _MIDLINE).all() else ""
     return ", ".join(filter(None, [f"{span} ms{side}", dipoles.condition]))

@@ -50,7 +50,7 @@ def _check_both(sensors: Sensors, purpose: str) -> None:
 
 
 def _compared_label(dipoles: Dipoles) -> str:
-    title = f"MEG, EEG and both at {dipoles.time[0] * 1e3:.0f} ms"
+    title = f"MEG, EEG and both at {dipoles.time[0] * 1e3:z.0f} ms"
     return ", ".join(filter(None, [title, dipoles.condition]))
 
 

@@ -57,7 +57,7 @@ Remapped = Annotated[Data, Param("A recording or averages.")]
 
 def _map_label(table: Table) -> str:
     first, last = table.rows[0][0], table.rows[-1][0]
-    span = f"at {first:.0f}" if first == last else f"{first:.0f} to {last:.0f}"
+    span = f"at {first:z.0f}" if first == last else f"{first:z.0f} to {last:z.0f}"
     return f"{'Voltage' if 'measured_uV' in table.titles else 'Field'} map {span} ms"
 
 
@@ -194,7 +194,8 @@ def rebuild_bads(data: Remapped, bad: BadChannels = (), find_bad: FindBad = True
 
 
 def _electrodes_label(data: Data) -> str:
-    return f"Electrodes rebuilt: {listing(data.sensors.rebuilt_electrodes, 3) or 'none'}"
+    names = data.sensors.rebuilt_electrodes
+    return f"Electrodes rebuilt: {listing(names, 3)}" if names else "No electrode rebuilt"
 
 
 @step(

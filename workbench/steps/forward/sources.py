@@ -79,7 +79,7 @@ def _sources_label(sources: SourceSpace) -> str:
 
 def _forward_label(model: Forward) -> str:
     kinds = modality_named(model.sensors, model.channels)
-    return f"{with_kinds('Forward', kinds)}: {_sources_label(model.sources)}"
+    return f"{with_kinds('Forward model', kinds)}: {_sources_label(model.sources)}"
 
 
 def tell_caveat(anatomy: Anatomy) -> None:

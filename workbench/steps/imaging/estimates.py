@@ -27,6 +27,7 @@ from workbench.steps.forward.sources import tell_caveat, with_cortex
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 Imaged = Annotated[SourceEstimate | SourceMap, Param("A source estimate or a source map.")]
 OwnSubject = Annotated[
@@ -190,7 +191,12 @@ def source_map(
     return replace(arithmetic.span_map(estimate, start, stop, measure), notes=estimate.notes)
 
 
-@step("Source peaks", menu="Sources", version=2, label=lambda table: f"Source peaks ({len(table)})")
+@step(
+    "Source peaks",
+    menu="Sources",
+    version=2,
+    label=lambda table: how_many(len(table), "source peak", "source peaks"),
+)
 def source_peaks(
     estimate: Imaged,
     time: Annotated[

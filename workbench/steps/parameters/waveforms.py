@@ -69,7 +69,7 @@ def as_recording(
         if not first - slack <= span[0] < span[1] <= last + slack:
             raise InputError(
                 f"The span {span[0]:g} to {span[1]:g} ms is not within the waveforms, "
-                f"{first:.0f} to {last:.0f} ms."
+                f"{first:z.0f} to {last:z.0f} ms."
             )
         span = max(span[0] - first, 0), min(span[1], last) - first
     return recording, trials, span

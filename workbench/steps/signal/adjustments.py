@@ -24,6 +24,7 @@ from workbench.steps.parameters.common import (
 )
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import Place, step
+from workbench.study.steps.wording import how_many
 
 Data = Recording | Averages
 
@@ -74,7 +75,7 @@ def filter_recording(
 
 
 def _bad_label(data: Data) -> str:
-    return f"Bad: {listing(data.sensors.bads, 3) or 'none'}"
+    return f"Bad: {listing(data.sensors.bads, 3)}" if data.sensors.bads else "No bad channels"
 
 
 @step(
@@ -103,7 +104,7 @@ def mark_bad(
 
 def _baseline_label(averages: Averages) -> str:
     begin, end = averages.conditions[0].baseline or (0, 0)
-    return f"Baseline {begin * 1e3:.0f} to {end * 1e3:.0f} ms"
+    return f"Baseline {begin * 1e3:z.0f} to {end * 1e3:z.0f} ms"
 
 
 @step("Set baseline", menu="Average", name="baseline", adjusts=True, label=_baseline_label)
@@ -168,7 +169,7 @@ def set_projections(
     "Annotate",
     menu="Recording",
     adjusts=True,
-    label=lambda new: f"Annotations: {len(new.annotations)}",
+    label=lambda new: how_many(len(new.annotations), "annotation", "annotations"),
     place=Place.ANNOTATIONS,
 )
 def annotate(

@@ -115,7 +115,13 @@ def _at_standard_sites(sensors: Sensors) -> Sensors:
 
 
 def _channels_of(kind: str, label: str) -> Param:
-    return Param(f"Channels that are {kind}.", label=label, suggest="channel", personal=True)
+    return Param(
+        f"Channels that are {kind}.",
+        label=label,
+        blank="no change",
+        suggest="channel",
+        personal=True,
+    )
 
 
 @step(

@@ -25,6 +25,7 @@ from workbench.steps.signal.averaging import average
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 _OF_A_RECORDING = not_with("Averages bring their own trials.", data=Averages)
 
@@ -36,7 +37,7 @@ _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
     "Suggest bad channels",
     menu="Recording",
     unadjusted_input=True,
-    label=lambda found: f"Suspect channels: {len(found)}",
+    label=lambda found: how_many(len(found), "suspect channel", "suspect channels"),
 )
 def suggest_bads(recording: Recording) -> Table:
     """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked.

@@ -36,6 +36,7 @@ from workbench.steps.parameters.waveforms import SignalSource, as_recording
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 Reference = Annotated[
     str | None,
@@ -173,7 +174,11 @@ def coherence_map(
     return band_map(pairing, rows, forward, band, loading and loading / 100, measure, name)
 
 
-@step("Coherent sources", menu="Rhythms", label=lambda found: f"Coherent sources: {len(found)}")
+@step(
+    "Coherent sources",
+    menu="Rhythms",
+    label=lambda found: how_many(len(found), "coherent source", "coherent sources"),
+)
 def coherent_sources(
     data: TrialSource,
     forward: Forward,

@@ -46,7 +46,7 @@ BaselineMode = Annotated[
 ]
 
 
-@step("Time-frequency", menu="Rhythms", label=lambda result: f"TFR: {result.title}")
+@step("Time-frequency", menu="Rhythms", label=lambda result: f"Time-frequency: {result.title}")
 def tfr(
     data: SignalSource,
     *,
@@ -103,9 +103,9 @@ def tfr(
 
 def _baseline_label(result: TimeFrequency) -> str:
     if result.baseline is None:
-        return "Baseline: none"
+        return "No baseline"
     begin, end = result.baseline
-    return f"Baseline {begin * 1e3:.0f} to {end * 1e3:.0f} ms, {result.unit_of('power')}"
+    return f"Baseline {begin * 1e3:z.0f} to {end * 1e3:z.0f} ms, {result.unit_of('power')}"
 
 
 @step("Time-frequency baseline", menu="Rhythms", adjusts=True, label=_baseline_label)

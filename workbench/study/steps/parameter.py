@@ -16,7 +16,7 @@ from workbench.core.imaging.declared import plugged_titles
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, type_name
 from workbench.study.steps.relevance import Ignored
-from workbench.study.steps.wording import CHANNEL_TERMS, capitalised, in_plain_words, usual_label
+from workbench.study.steps.wording import CHANNEL_TERMS, in_plain_words, usual_label, with_capital
 
 REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
@@ -162,7 +162,7 @@ class Parameter:
         """What a reader sees for an empty value: what is used instead, or that nothing is."""
         if self.spec.blank == "none":
             return "Not used" if self.inputs else "Not set"
-        return "Automatic" if self.spec.blank == "auto" else capitalised(self.spec.blank)
+        return "Automatic" if self.spec.blank == "auto" else with_capital(self.spec.blank)
 
     def why_ignored(self, given: Mapping[str, Any]) -> str:
         """Return why the step ignores this parameter beside the `given` arguments, if it does."""

@@ -109,7 +109,7 @@ def test_applying_filters_once_and_undo_leaves_a_truthful_display(user, waves):
     assert "filter" not in [each.step for each in user.desk.graph]
     user.pick(filters.more.menu(), "Show each recording")
     _assert_shows(browse, waves, None, None)
-    assert filters.lowpass.currentText() == "off"
+    assert filters.lowpass.currentText() == "Off"
 
 
 @pytest.mark.slow
@@ -122,7 +122,7 @@ def test_the_display_holds_for_other_runs_and_in_a_read_only_window(
     user.choose(browse.filters.lowpass, "150 Hz")
     user.open(slow := _waves(tmp_path / "slow_raw.fif", 200.0))
     _assert_shows(browse, slow, 3, None)
-    assert browse.filters.lowpass.currentText() == "off"
+    assert browse.filters.lowpass.currentText() == "Off"
     assert "No low-pass" in browse.filters.status.text()
     user.choose(browse.filters.highpass, "2 Hz")
     user.desk.select(fast)
@@ -177,7 +177,7 @@ def test_exports_say_how_the_traces_were_made(user, waves, tmp_path, answer):
 
     user.choose(browse.filters.highpass, "80 Hz")
     assert "must be below the low-pass" in user.window.error.text
-    assert browse.filters.highpass.currentText() == "off"
+    assert browse.filters.highpass.currentText() == "Off"
 
 
 def test_a_spike_is_marked_at_the_peak_that_is_on_screen(user, tmp_path):

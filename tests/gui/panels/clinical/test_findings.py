@@ -63,12 +63,12 @@ def test_no_response_and_an_edited_protocol(user, tones, answer):
     user.open(tones)
     page = mapped(user, "auditory")
     answer("search = 300", "search = 300 380", "auditory")
-    user.pick(user.panel.protocols.menu(), "Edit auditory")
+    user.pick(user.panel.protocols.menu(), "Edit Auditory")
     assert own_presets("protocols") == {"auditory": ["search = 300 380"]}
     page = mapped(user, "auditory")
     assert page.nothing.isVisible() and "from 300 to 380 ms" in page.nothing.text()
     assert not page.table.rows and not page.commands["accept"].isEnabled()
-    user.pick(user.panel.protocols.menu(), "Restore auditory")
+    user.pick(user.panel.protocols.menu(), "Restore Auditory")
     assert own_presets("protocols") == {}
 
 

@@ -61,7 +61,7 @@ def test_both_auditory_dipoles_through_the_wizard(auditory):
 def test_going_back_loses_nothing_and_replaces_the_fit(auditory):
     user, form = auditory, auditory.form
     user.click(form.guide_button)
-    user.choose(form.fields["noise"].choice, "baseline")
+    user.choose(form.fields["noise"].choice, "From the baseline")
     user.click(form.next_button)
     user.click(form.next_button)
     user.fill("time", "90")

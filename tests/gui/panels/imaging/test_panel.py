@@ -152,7 +152,7 @@ def test_a_lattice_shows_on_slices_with_its_tuning_curve(user, data):
     )
     user.wait()
     user.workspace("Sources")
-    user.choose(user.form.fields["regularisation"].choice, "l-curve")
+    user.choose(user.form.fields["regularisation"].choice, "By the L-curve")
     user.click(user.form.run_button)
     panel = user.panel
     assert not panel.scene.isVisible() and panel.tools.curve.isVisible()

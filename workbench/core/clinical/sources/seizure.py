@@ -276,7 +276,7 @@ class Seizure:
             raise InputError(
                 "The span must last 200 ms or more, and lie within the map: from "
                 f"{(self.times[0] - self.mark) * 1e3:.0f} to "
-                f"{(self.times[-1] - self.mark) * 1e3:.0f} ms, counted from the onset."
+                f"{(self.times[-1] - self.mark) * 1e3:z.0f} ms, counted from the onset."
             )
         rises = self.ratios[..., cells].mean(axis=2) * allowed
         if not (is_risen := rises > self._limits[..., 0]).any():

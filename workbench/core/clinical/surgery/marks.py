@@ -82,7 +82,7 @@ def accepted_dipoles(
             if is_off or dipoles.review(row).verdict != "accepted":
                 continue
             one, review = dipoles.pick([row]), dipoles.review(row)
-            name = review.name or f"{dipoles.condition} {one.time[0] * 1e3:.0f} ms".strip()
+            name = review.name or f"{dipoles.condition} {one.time[0] * 1e3:z.0f} ms".strip()
             members = (
                 result.finding(row).members
                 if isinstance(result, Findings) and not result.laterality

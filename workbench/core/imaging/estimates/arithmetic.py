@@ -195,6 +195,6 @@ def span_map(estimate: SourceEstimate, start: int, stop: int, measure: OverTime)
         for _, block in estimate.blocks(start, stop):
             values += (block.astype(float) ** power).sum(axis=1) / (stop - start)
         values **= 1 / power
-    title = f"{estimate.title}, {measure} from {begin * 1e3:.0f} to {end * 1e3:.0f} ms"
+    title = f"{estimate.title}, {measure} from {begin * 1e3:z.0f} to {end * 1e3:z.0f} ms"
     values = values * estimate.factor
     return SourceMap(estimate.sources, values, title, estimate.shown_unit, trials=estimate.trials)

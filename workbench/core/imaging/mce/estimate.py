@@ -274,7 +274,7 @@ def _pattern_count(
         advice = "Use more singular values." if asked else "Look for an artefact there."
         warn(
             f"The {count} patterns that MCE fits hold only {max(share, 0):.0%} of the response "
-            f"at {data.times[peak] * 1e3:.0f} ms, so its currents may be misplaced. {advice}"
+            f"at {data.times[peak] * 1e3:z.0f} ms, so its currents may be misplaced. {advice}"
         )
     return count
 

@@ -171,7 +171,7 @@ def map_of(
         values = box.mean(measure, seed)
     with stage(0.9, 1):
         values, unit = with_baseline(values, box, measure, baseline)
-    when = f"{times[0] * 1e3:.0f} to {times[1] * 1e3:.0f} ms"
+    when = f"{times[0] * 1e3:z.0f} to {times[1] * 1e3:z.0f} ms"
     title = f"{title_of(measure, band, unit, forward, seed)}, {when}"
     return SourceMap(forward.sources, values, title, unit)
 

@@ -88,7 +88,7 @@ class PositionPage(QWidget):
         for frame, boxes in self.boxes.items():
             for axis, box in enumerate(boxes):
                 box.setEnabled(frame in known)
-                box.setText(f"{known[frame][axis] * 1e3:.1f}" if frame in known else "")
+                box.setText(f"{known[frame][axis] * 1e3:z.1f}" if frame in known else "")
         name = place_at(anatomy, point, structures_in(self._desk, anatomy)).name
         self.region.setText(name[:1].upper() + name[1:])
         for slider, share in zip(self.sliders, self._views.contrast, strict=True):

@@ -22,6 +22,7 @@ from workbench.gui.toolkit.widgets import (
     button,
     column,
     holder,
+    ignore,
     label,
     row,
     tooltip,
@@ -141,7 +142,7 @@ class SurgeryPage(QWidget):
         others = [("Both, blended", "blend"), ("Both, in squares", "squares")]
         others = [("The second image", "image"), *others] if scanned else []
         self.compare.offer([("The T1", ""), *others], self._desk.view.compare)
-        self.compare.setEnabled(bool(scanned))
+        ignore(self.compare, "There is no second scan." * (not scanned))
         if (self.compare.value == "blend") != self._is_blended:  # The slider follows the list.
             self._is_blended = not self._is_blended
             with QSignalBlocker(self.blend):

@@ -14,11 +14,19 @@ from workbench.core.signal.averaging.arithmetic import derived
 from workbench.core.signal.averaging.field_strength import gradiometer_pairs, pair_amplitude
 from workbench.gui.panels.evoked_panel import EvokedPanel
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.toolkit.widgets import Choice, column, entry, menu_button, splitter, toolbar
+from workbench.gui.toolkit.widgets import (
+    Choice,
+    column,
+    entry,
+    ignore,
+    menu_button,
+    splitter,
+    toolbar,
+)
 from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
 from workbench.gui.views.waveforms.sensor_layout import Overlay, SensorLayout
 
-_EXTRAS = {"Mean": (), "Odd and even": ("odd", "even"), "Mean and plus-minus": ("", "plus-minus")}
+_EXTRAS = {"Mean": (), "Odd and even": ("odd", "even"), "Mean and plus–minus": ("", "plus-minus")}
 
 
 class LayoutPage(QWidget):
@@ -59,8 +67,9 @@ class LayoutPage(QWidget):
     def _shown(self) -> list[tuple[int, Evoked]]:
         """The averages to overlay, each with the number of its colour; the one in view on top."""
         evoked, extras = self._panel.evoked, self._desk.view.layout_extras
-        self.extras.setEnabled(evoked.plus_minus is not None)
+        ignore(self.extras, "This average has no trials to divide." * (evoked.plus_minus is None))
         self.extras.choose(extras if self.extras.isEnabled() else ())
+        ignore(self.overlaid, "The sub-averages are shown instead." * bool(self.extras.value))
         if self.extras.value:
             return list(enumerate(derived(evoked, what) if what else evoked for what in extras))
         hidden = self._desk.view.hidden_conditions

@@ -13,7 +13,16 @@ from workbench import api
 from workbench.core.data import Recording, Table
 from workbench.gui.desk.cleaning import SWITCHES, Switcher, offered, switched_on
 from workbench.gui.desk.desk import Desk
-from workbench.gui.toolkit.widgets import action, button, column, label, row, toolbar, tooltip
+from workbench.gui.toolkit.widgets import (
+    action,
+    button,
+    column,
+    ignore,
+    label,
+    row,
+    toolbar,
+    tooltip,
+)
 from workbench.study.steps.step import Place, place_of
 
 _CLEANING = (
@@ -94,7 +103,7 @@ class CleaningSwitches(QWidget):
             self._holders[name].setVisible(name in on | offered(shown.sensors))
         cleaned = [place for place, each in enumerate(chain) if place_of(each.step) in _CLEANING]
         cleaned = [place for place in cleaned if place]
-        self.compare.setEnabled(bool(cleaned))
+        ignore(self.compare, "Nothing has been cleaned." * (not cleaned))
         self.compare.setChecked(desk.view.before_cleaning)
         compared = shown if cleaned and self.compare.isChecked() else None
         if compared != self._compared:

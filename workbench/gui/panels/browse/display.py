@@ -11,7 +11,7 @@ from workbench.core.data.kinds import KINDS
 from workbench.core.signal.montage import AVERAGE, REFERENTIAL, montage_traces
 from workbench.gui.panels.browse.arrangement import MODES, Settings
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Choice, action, holder, menu_button
+from workbench.gui.toolkit.widgets import Choice, action, holder, ignore, menu_button
 from workbench.io.presets import own_presets, presets, save_preset
 
 _LENGTHS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600)
@@ -72,7 +72,7 @@ class DisplayControls:
             [*counts, ("All ch", _ALL_CHANNELS)],
             settings.count if settings.count < len(recording.sensors) else _ALL_CHANNELS,
         )
-        self.count.setEnabled(settings.mode == "stacked")
+        ignore(self.count, "This view shows all channels at once." * (settings.mode != "stacked"))
         names = [REFERENTIAL, AVERAGE, *presets("montages")]
         options: list[tuple[str, object]] = [
             ("No montage", ""),
@@ -83,7 +83,7 @@ class DisplayControls:
             settings.montage in own_presets("montages")
         )
         self.montage.offer(options, settings.montage)
-        self.montage.setEnabled("eeg" in recording.sensors.kinds)
+        ignore(self.montage, "This recording has no EEG." * ("eeg" not in recording.sensors.kinds))
         self.dc.setChecked(settings.remove_dc)
         self.clip.setChecked(settings.clip)
 

@@ -85,14 +85,14 @@ class FilterControls:
             present = getattr(self.edges, name)
             edges = {*(edge for edge in _USUAL[name] if edge < sfreq / 2), present or 0} - {0}
             options = [(hertz([edge]), edge) for edge in sorted(edges)]
-            choice.offer([("off", None), *options, ("Other…", _OTHER)], present)
+            choice.offer([("Off", None), *options, ("Other…", _OTHER)], present)
         mains = {Edges(notch=each).within(sfreq).notch: each for each in MAINS_NOTCHES}
         notches = [(hertz(each[:1]), each) for held, each in mains.items() if held]
         notch = self.edges.notch
         if notch and notch not in mains:
             notches.append(("/".join(f"{each:g}" for each in notch) + " only", notch))
         self.notch.offer(
-            [("off", ()), *notches, ("Other…", _OTHER)], notch and mains.get(notch, notch)
+            [("Off", ()), *notches, ("Other…", _OTHER)], notch and mains.get(notch, notch)
         )
 
     def _state(self, recording: Recording) -> str:

@@ -119,7 +119,7 @@ class ModelPage(QWidget):
                 x, _, _ = model.dipoles.position[row]
                 side = "midline" if abs(x) < 0.01 else "left" if x < 0 else "right"
                 time = model.dipoles.time[row] * 1e3
-                item = QListWidgetItem(f"{name}: {side}, {time:.0f} ms")
+                item = QListWidgetItem(f"{name}: {side}, {time:z.0f} ms")
                 item.setData(Qt.ItemDataRole.DecorationRole, theme.series(row))
                 on = model.enabled[row]
                 item.setCheckState(Qt.CheckState.Checked if on else Qt.CheckState.Unchecked)

@@ -34,5 +34,5 @@ def _frame(series: MapSeries, placed: MapPainter, sample: int) -> QImage:
         key = QRectF(0, _HEIGHT - 2 - key_height(series.map), _WIDTH, key_height(series.map))
         draw_key(painter, key, series.scale, series.gradient, series.map)
         painter.setPen(pen("text"))
-        write(painter, _WIDTH / 2, 14, f"{evoked.name}, {evoked.times[sample] * 1e3:.1f} ms")
+        write(painter, _WIDTH / 2, 14, f"{evoked.name}, {evoked.times[sample] * 1e3:z.1f} ms")
     return image

@@ -25,6 +25,7 @@ from workbench.gui.toolkit.widgets import (
     action,
     column,
     holder,
+    ignore,
     label,
     row,
     spell_out,
@@ -160,7 +161,7 @@ class FieldMapsPanel(EvokedPanel):
             (f"{step} {unit}", step) for step in (_VOLTAGE_STEPS if self._is_voltage else _STEPS)
         ]
         self.steps.offer([("Auto step", 0), *steps], self._step)
-        self.alone_action.setEnabled(not self._is_voltage)
+        ignore(self.alone_action, "A voltage map takes all electrodes." * self._is_voltage)
         self.beside.setVisible(self.has_both_maps and not self._is_voltage)
         if not self.beside.isHidden():
             self.beside.refresh()
@@ -314,7 +315,7 @@ class FieldMapsPanel(EvokedPanel):
 def _described(dipole: Dipoles) -> str:
     x, y, z = dipole.position[0] * 1e3
     return (
-        f"Dipole at {dipole.time[0] * 1e3:.1f} ms: head ({x:.1f}, {y:.1f}, {z:.1f}) mm, "
+        f"Dipole at {dipole.time[0] * 1e3:z.1f} ms: head ({x:z.1f}, {y:z.1f}, {z:z.1f}) mm, "
         f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.g[0]:.1%}. Its arrow is lifted "
         "to the surface."
     )

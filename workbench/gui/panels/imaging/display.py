@@ -130,7 +130,7 @@ class SourceDisplay(QWidget):
         if not (timed := self.timed):
             return ""
         time = self.time_of(timed)
-        text = f"{time:.3f} s" if timed.estimate.continuous else f"{time * 1e3:.1f} ms"
+        text = f"{time:.3f} s" if timed.estimate.continuous else f"{time * 1e3:z.1f} ms"
         beyond = any(each.sample(self.time_of(each)) is None for each in self.excerpts)
         return text + ", outside the estimate" * beyond
 

@@ -26,7 +26,15 @@ from workbench.gui.panels.imaging.playing import Player
 from workbench.gui.panels.imaging.tools import SourceTools
 from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.workspace import Panel
-from workbench.gui.toolkit.widgets import Choice, action, column, label, menu_button, toolbar
+from workbench.gui.toolkit.widgets import (
+    Choice,
+    action,
+    column,
+    ignore,
+    label,
+    menu_button,
+    toolbar,
+)
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, SMOOTHING
 from workbench.gui.views.head.picture import Marker
 from workbench.study.graph import Item
@@ -173,10 +181,11 @@ class SourcesPanel(Panel):
         desk, item = self.desk, self._active_item()
         settings, result = choosing.settings_of(desk, item), desk.result(item)
         methods = [(title, name) for name, title in method_titles().items()] if settings else []
-        self.methods.offer(methods, settings.get("method")).setEnabled(bool(methods))
+        self.methods.offer(methods, settings.get("method"))
+        ignore(self.methods, "This was not made by Source image." * (not methods))
         names = choosing.conditions_of(desk, item)
         self.conditions.offer(((k, k) for k in names), getattr(result, "condition", ""))
-        self.conditions.setEnabled(bool(names))
+        ignore(self.conditions, "This image has no other conditions." * (not names))
         # The switch never says EEG over an image of the MEG.
         if measured := choosing.measured_by(desk, item):
             desk.set_modality(measured[1])
@@ -231,6 +240,11 @@ class SourcesPanel(Panel):
         self._go_to_new_map()
         self._pages.setCurrentWidget(display)
         self._cortex_bar.setEnabled(bool(display.cortical))
+        no_cortex = "These sources are not on a cortex." * (not display.cortical)
+        for each in (self.sides, *self.looks.values(), self.borders, self.brush):
+            ignore(each, no_cortex)
+        if display.cortical and all(each.parcels is not None for each in display.cortical):
+            ignore(self.looks["cortex smoothing"], "A map of parcels is never smoothed.")
         self.tools.setEnabled(True)
         self.tools.refresh()
         self.player.set_playable(display.timed is not None)

@@ -175,7 +175,7 @@ class SourceTools(QScrollArea):
         elif self.way.value == "percentile":
             share, time = _number(box, "The percentile", 0, 100), display.time_of(active)
             low = float(np.nanpercentile(active.sizes(active.at(time)), share))
-            when = "" if active.is_map else f" at {time * 1e3:.0f} ms"
+            when = "" if active.is_map else f" at {time * 1e3:z.0f} ms"
             scales.set_threshold(active, low, f"percentile {share:g} of the sources{when}.")
         else:
             p, estimates = _number(box, "p", 0, 1), [e.estimate for e in scales.group(active)]

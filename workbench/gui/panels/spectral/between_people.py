@@ -11,7 +11,16 @@ from workbench.gui.panels.page import Page
 from workbench.gui.panels.spectral.clusters import ShadedWaveforms
 from workbench.gui.panels.spectral.rest.cortex import RegionCortex
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.toolkit.widgets import Choice, column, holder, label, splitter, toolbar, tooltip
+from workbench.gui.toolkit.widgets import (
+    Choice,
+    column,
+    holder,
+    ignore,
+    label,
+    splitter,
+    toolbar,
+    tooltip,
+)
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.maps.channel_map import ChannelMap
 from workbench.gui.views.matrix import Matrix
@@ -107,7 +116,7 @@ class GroupTestPage(Page):
             self._views.setCurrentWidget(self.waveforms if test.frequencies is None else self.image)
         self._places.setCurrentWidget(self.cortex if test.regions else self.map)
         self._places.setVisible(bool(test.regions or test.sensors))
-        self.cortex.sides.setEnabled(bool(test.regions))
+        ignore(self.cortex.sides, "No cortex is shown." * (not test.regions))
         scale = ColourScale(min(test.threshold, self._limit / 2), _HEADROOM * self._limit, True)
         self.cortex.threshold.set_scale(scale, "t")
         if rows:
@@ -189,7 +198,7 @@ class GroupTestPage(Page):
         test, cursor, row, sample, parts = self.test, self.desk.cursor, 0, 0, []
         if test.times is not None:
             sample = int(np.abs(test.times - cursor.latency).argmin())
-            parts.append(f"{test.times[sample] * 1e3:.0f} ms")
+            parts.append(f"{test.times[sample] * 1e3:z.0f} ms")
         if test.frequencies is not None:
             row = int(np.abs(test.frequencies - cursor.frequency).argmin())
             parts.append(f"{test.frequencies[row]:.3g} Hz")

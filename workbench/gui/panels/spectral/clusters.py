@@ -142,7 +142,7 @@ class ClustersPage(Page):
     def follow_cursor(self) -> None:
         test, cursor = self._test, self.desk.cursor
         sample, row = int(np.abs(test.times - cursor.latency).argmin()), 0
-        caption = f"At {test.times[sample] * 1e3:.0f} ms"
+        caption = f"At {test.times[sample] * 1e3:z.0f} ms"
         if test.frequencies is not None:
             row = int(np.abs(test.frequencies - cursor.frequency).argmin())
             caption += f", {test.frequencies[row]:g} Hz"

@@ -68,7 +68,7 @@ class Cortex(QWidget):
         if self._scaled is None or self._scaled[0] is not estimate:
             self._scaled = estimate, _limits_near(estimate, sample)
         values = estimate.read(sample, sample + 1)[:, 0] * estimate.factor
-        title = f"{estimate.method}, {(estimate.start + sample / estimate.sfreq) * 1e3:.0f} ms"
+        title = f"{estimate.method}, {(estimate.start + sample / estimate.sfreq) * 1e3:z.0f} ms"
         self.show_values(estimate.sources, values, title, estimate.shown_unit, self._scaled[1])
 
     def show_values(

@@ -139,7 +139,7 @@ class TimeFrequencyTiles(Canvas):
             scale.printed().draw_level(painter, QRectF(left, self.height() - 15, width, 8), unit)
         if keys:
             (start, end), (low, high) = self._ends * 1e3, self.frequencies[[0, -1]]
-            text = f"Each: {start:.0f} to {end:.0f} ms, {low:g} to {high:g} Hz".replace("-", "−")
+            text = f"Each: {start:z.0f} to {end:z.0f} ms, {low:g} to {high:g} Hz".replace("-", "−")
             write(painter, 8, 11, text, Align.AlignLeft)
         if self._sensors:
             painter.setPen(pen("text"))

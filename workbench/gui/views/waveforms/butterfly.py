@@ -141,7 +141,7 @@ class Butterfly(Canvas):
             self._draw_lines(painter, number, pane, vector)
             self._draw_frame(painter, number, pane)
         bottom, at = self.box(len(self.panes) - 1).bottom(), float(self.x_of(self.time))
-        reading, metrics = f"{self.time * 1e3:.1f} ms", painter.fontMetrics()
+        reading, metrics = f"{self.time * 1e3:z.1f} ms", painter.fontMetrics()
         has_cursor = not vector and self._left - 1 <= at <= self.width() - self._right + 1
         half = metrics.horizontalAdvance(reading) / 2 + 3
         middle = min(max(at, 22 + half), self.width() - half)

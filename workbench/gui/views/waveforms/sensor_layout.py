@@ -186,7 +186,7 @@ class SensorLayout(LassoCanvas):
             painter,
             self.width() - 8,
             y,
-            f"{self._span[0] * 1e3:.0f} to {self._span[1] * 1e3:.0f} ms",
+            f"{self._span[0] * 1e3:z.0f} to {self._span[1] * 1e3:z.0f} ms",
             Align.AlignRight,
         )
         x = 8.0
@@ -219,7 +219,7 @@ class SensorLayout(LassoCanvas):
             return ""
         box = self._boxes()[site]
         time = float(np.interp(point.x(), [box.left(), box.right()], self._span))
-        lines = [f"{time * 1e3:.0f} ms"]
+        lines = [f"{time * 1e3:z.0f} ms"]
         for row in self._drawn[site]:
             kind = KINDS[self.sensors.kinds[row]]
             values = (

@@ -20,6 +20,7 @@ from workbench.steps.parameters.common import FROM_TO, Span
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 Runs = Annotated[Sequence[Recording], Param("The visit's runs, in order.", label="Runs")]
 _NO_PEAK = (
@@ -114,7 +115,9 @@ def _trace_name(sources: SourceSpace, number: int, node: int) -> str:
 
 
 @step(
-    "Kurtosis traces", menu="Clinic", label=lambda traces: f"Kurtosis traces: {len(traces.sensors)}"
+    "Kurtosis traces",
+    menu="Clinic",
+    label=lambda traces: how_many(len(traces.sensors), "kurtosis trace", "kurtosis traces"),
 )
 def kurtosis_traces(
     recording: Annotated[Recording, Param("The run to follow.")], *, options: KurtosisOptions
@@ -134,7 +137,11 @@ def kurtosis_traces(
     return writable(band_passed(traces, _TRACES_BAND), recording)
 
 
-@step("Kurtosis spikes", menu="Clinic", label=lambda spikes: f"Kurtosis candidates: {len(spikes)}")
+@step(
+    "Kurtosis spikes",
+    menu="Clinic",
+    label=lambda spikes: how_many(len(spikes), "kurtosis candidate", "kurtosis candidates"),
+)
 def kurtosis_spikes(recording: Runs, *, options: KurtosisOptions) -> Spikes:
     """Propose as candidates the sharp events at the peaks of the kurtosis.
 

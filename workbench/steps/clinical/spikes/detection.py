@@ -16,6 +16,7 @@ from workbench.steps.clinical.spikes.review import Run
 from workbench.steps.parameters.common import Selection
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 _LEARNING = 0.25
 Searched = Annotated[
@@ -53,7 +54,7 @@ def _detector(recording: Recording, channels: Sequence[str]) -> Detector:
 @step(
     "Find spikes",
     menu="Clinic",
-    label=lambda spikes: f"Spike candidates: {len(spikes)}",
+    label=lambda spikes: how_many(len(spikes), "spike candidate", "spike candidates"),
     version=2,
 )
 def find_spikes(
@@ -78,7 +79,7 @@ def find_spikes(
 @step(
     "Find similar spikes",
     menu="Clinic",
-    label=lambda spikes: f"Similar spikes: {len(spikes)}",
+    label=lambda spikes: how_many(len(spikes), "similar spike", "similar spikes"),
     version=2,
 )
 def find_similar_spikes(
@@ -128,7 +129,7 @@ def find_similar_spikes(
 @step(
     "Import spikes",
     menu="Clinic",
-    label=lambda spikes: f"Imported spikes: {len(spikes)}",
+    label=lambda spikes: how_many(len(spikes), "imported spike", "imported spikes"),
     unadjusted_input=True,
 )
 def import_spikes(

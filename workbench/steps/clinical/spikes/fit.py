@@ -47,6 +47,7 @@ from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 SpikeRecording = Annotated[
     Sequence[Recording], Param("The runs in which the spikes were marked.", label="Runs")
@@ -171,7 +172,10 @@ class SpikeOptions(NoiseOptions, HeadOptions):
 
 
 @step(
-    "Fit spikes", menu="Clinic", version=2, label=lambda dipoles: f"Spike dipoles: {len(dipoles)}"
+    "Fit spikes",
+    menu="Clinic",
+    version=2,
+    label=lambda dipoles: how_many(len(dipoles), "spike dipole", "spike dipoles"),
 )
 def fit_spikes(
     recording: SpikeRecording,
@@ -209,7 +213,9 @@ def inspect_spike(
 
 
 def _clusters_label(found: Findings) -> str:
-    return f"Spike clusters: {len(found)}" + ", unreviewed" * ("Unreviewed" in found.summary)
+    return how_many(len(found), "spike cluster", "spike clusters") + ", unreviewed" * (
+        "Unreviewed" in found.summary
+    )
 
 
 @step("Cluster spikes", menu="Clinic", version=2, label=_clusters_label)

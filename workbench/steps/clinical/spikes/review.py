@@ -12,6 +12,7 @@ from workbench.core.data.spikes import ACCEPTED, CANDIDATE, Moment
 from workbench.core.errors import InputError
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 Run = Annotated[
     int | None,
@@ -135,7 +136,9 @@ def review_spikes(
 
 
 def _list_label(spikes: Spikes) -> str:
-    return f"Spikes: {len(spikes)}" + f" in {len(spikes.runs)} runs" * bool(spikes.later_runs)
+    return how_many(len(spikes), "spike", "spikes") + f" in {len(spikes.runs)} runs" * bool(
+        spikes.later_runs
+    )
 
 
 @step("Join the runs' spikes", menu="Clinic", label=_list_label)

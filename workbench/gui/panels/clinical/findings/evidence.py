@@ -81,7 +81,7 @@ class Evidence(QWidget):
         self.butterfly.set_time(float(evoked.times[sample]))
         if not self._scale:
             return
-        caption = f"Measured, {evoked.times[sample] * 1e3:.1f} ms"
+        caption = f"Measured, {evoked.times[sample] * 1e3:z.1f} ms"
         self.measured.show_field(evoked.data[:, sample], self._scale, caption)
         is_fitted = sample == evoked.sample_at(dipole.time[0])
         self.measured.show_dipoles([(dipole, True)] if is_fitted else [])

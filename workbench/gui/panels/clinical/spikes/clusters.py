@@ -335,7 +335,7 @@ class SpikeClusters(QWidget):
         for view, step in zip(self.spread[::-1], steps[::-1].tolist(), strict=False):
             sample = average.evoked.data[:, average.evoked.sample_at(path.time[step])]
             early, away = path.time[-1] - path.time[step], path.position[-1] - path.position[step]
-            caption = f"−{early * 1e3:.0f} ms, {np.linalg.norm(away) * 1e3:.0f} mm off"
+            caption = f"−{early * 1e3:z.0f} ms, {np.linalg.norm(away) * 1e3:z.0f} mm off"
             view.show()
             view.set_map(mapping)
             view.show_field(sample, scale_for(mapping, sample), caption if early else "Peak")

@@ -59,7 +59,7 @@ def spread_text(details: dict[str, object], reach: float) -> str:
     if not onset:
         return "No onset stands out before the peak"
     is_noise = isinstance(doubt, float) and moved <= math.hypot(doubt, reach * 1e3)
-    return f"Onset to peak: {-onset:.0f} ms, {moved:.0f} mm" + " (within error)" * is_noise
+    return f"Onset to peak: {-onset:z.0f} ms, {moved:z.0f} mm" + " (within error)" * is_noise
 
 
 class SpikeEvidence(QWidget):
@@ -210,7 +210,7 @@ class SpikeEvidence(QWidget):
             f"{dipole.amplitude[0] * 1e9:.0f} nAm  ·  g {dipole.g[0]:.0%}  ·  "
             f"χ²/df {dipole.chi2[0] / dipole.free[0]:.2f}",
             f"95% region within {dipole.reach[0] * 1e3:.0f} mm",
-            f"Head frame {x:.0f}, {y:.0f}, {z:.0f} mm",
+            f"Head frame {x:z.0f}, {y:z.0f}, {z:z.0f} mm",
             spread_text(details, dipole.reach[0]),
         ]
         self.facts.setText("\n".join(lines))

@@ -18,6 +18,7 @@ from workbench.gui.toolkit.widgets import (
     button,
     column,
     holder,
+    ignore,
     label,
     splitter,
     toolbar,
@@ -122,7 +123,7 @@ class ConnectivityPage(Page):
                 top=self.matrix.scale.high,
             )  # fmt: skip
             self.helmet.choose(seed)
-            self.cortex.sides.setEnabled(False)
+            ignore(self.cortex.sides, "No cortex is shown.")
         else:
             self.cortex.show_regions(result.regions, values, title, unit, seed)
         self.verdict.setText(self._verdict(values, None if partner == seed else partner))

@@ -9,7 +9,7 @@ from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.core.imaging.regions.parcels import parcel_numbers
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import structures_in
-from workbench.gui.toolkit.widgets import Choice, column, holder, label
+from workbench.gui.toolkit.widgets import Choice, column, holder, ignore, label
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
@@ -45,7 +45,7 @@ class RegionCortex(QWidget):
     ) -> None:
         """Show `values` (regions,), none where NaN, and outline the `chosen` region."""
         is_drawn = bool(regions and has_mesh(regions.sources))
-        self.sides.setEnabled(is_drawn)
+        ignore(self.sides, "No cortex is shown." * (not is_drawn))
         self.values, self._title, self._unit = values, title, unit
         if not (regions and is_drawn):
             self.regions = None

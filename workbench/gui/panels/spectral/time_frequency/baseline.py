@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 from workbench import api
 from workbench.core.data.time_frequency import POWERS, TimeFrequency
 from workbench.gui.desk.desk import Desk
-from workbench.gui.toolkit.widgets import Choice, label, row, tooltip
+from workbench.gui.toolkit.widgets import Choice, ignore, label, row, tooltip
 from workbench.study.graph import Item
 
 _MODES = [
@@ -46,9 +46,11 @@ class BaselineControls(QWidget):
         )
         self._item, self._span = item, span
         self.setEnabled(measure in POWERS)
+        for each in (self.mode, *self.ends):
+            ignore(each, "Only power has a baseline." * (measure not in POWERS))
         self.mode.choose(result.baseline_mode)
         for place, box in enumerate(self.ends):
-            box.setText(f"{span[place]:g}" if span else "")
+            box.setText(f"{span[place]:zg}" if span else "")
 
     def _chosen(self, mode: str) -> None:
         self._adjust(mode=mode, **({"span": self._span} if self._span else {}))

@@ -6,7 +6,7 @@ from workbench import api
 from workbench.core.data import Averages, Events
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.gui.desk.desk import Desk
-from workbench.gui.toolkit.widgets import Choice
+from workbench.gui.toolkit.widgets import Choice, ignore
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
@@ -33,7 +33,7 @@ class ConditionChoice(Choice):
             listed = self._desk.result(events)
             options = {listed.title_of(k): {"event": (str(k),)} for k in listed.histogram()}
             present = {"event": tuple(settings["event"])}
-        self.setEnabled(len(options) > 1)
+        ignore(self, "There is no other condition." * (len(options) < 2))
         if options and present not in options.values():
             options = {"As given": present} | options
         self.offer(options.items(), present)

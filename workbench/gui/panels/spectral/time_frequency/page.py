@@ -226,7 +226,7 @@ class TimeFrequencyPage(Page):
         tiles, result, sensors = planes.mapped_with(like), planes.result, planes.sensors
         assert sensors
         rows = result.sensor_rows[[tile.rows[0] for tile in tiles]]
-        when = f"{box[0] * 1e3:.0f} to {box[1] * 1e3:.0f} ms".replace("-", "−")
+        when = f"{box[0] * 1e3:z.0f} to {box[1] * 1e3:z.0f} ms".replace("-", "−")
         caption = f"{_title(planes.measure)}, {box[2]:g} to {box[3]:g} Hz, {when}"
 
         def show(means: Array) -> None:
