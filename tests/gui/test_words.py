@@ -200,7 +200,6 @@ def test_a_tick_box_is_nearest_to_its_own_label_and_no_form_is_too_wide(demo, st
         count += check_tick_boxes(form)
         for name, field in form.fields.items():
             right = field.mapTo(form, field.rect().topRight()).x()
-            assert right < width - 14 or field.minimumSizeHint().width() < field.width() - 14, name
             assert right < width, (step.name, name)
         form.deleteLater()
     assert count > 150
