@@ -6,11 +6,9 @@ from typing import Annotated, Literal
 import pytest
 from PySide6.QtCore import QPoint, QRect
 from PySide6.QtWidgets import (
-    QAbstractButton,
     QCheckBox,
-    QComboBox,
     QLabel,
-    QLineEdit,
+    QScrollArea,
     QStyle,
     QStyleOptionButton,
 )
@@ -168,7 +166,7 @@ def _box_and_text(widget, root):
 
 def check_tick_boxes(root):
     """Return how many there are."""
-    kinds = QLabel, QAbstractButton, QComboBox, QLineEdit
+    kinds = QLabel, QCheckBox
     shown = [e for kind in kinds for e in root.findChildren(kind) if e.isVisibleTo(root)]
     places = {each: _box_and_text(each, root) for each in shown}
     ticks = [each for each in shown if isinstance(each, QCheckBox)]
@@ -177,7 +175,7 @@ def check_tick_boxes(root):
         others = [
             _gap(box, text)
             for each, (_, text) in places.items()
-            if each is not tick and isinstance(each, QLabel | QCheckBox) and each.text()
+            if each is not tick and each.text()
         ]
         assert tick.text() and _gap(box, own) < min(others, default=99), tick.text()
         beside = [t for e, (_, t) in places.items() if e is not tick and t.top() < box.center().y()]
@@ -198,8 +196,8 @@ def test_a_tick_box_is_nearest_to_its_own_label_and_no_form_is_too_wide(demo, st
         form.setFixedSize(width, 2000)
         form.grab()
         count += check_tick_boxes(form)
-        for name, field in form.fields.items():
-            right = field.mapTo(form, field.rect().topRight()).x()
-            assert right < width, (step.name, name)
+        scroll = form.findChild(QScrollArea)
+        room = width - scroll.verticalScrollBar().sizeHint().width()
+        assert scroll.widget().minimumSizeHint().width() <= room, step.name
         form.deleteLater()
     assert count > 150

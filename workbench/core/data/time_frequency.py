@@ -246,8 +246,8 @@ class TimeFrequency:
         if changed.baseline_samples.sum() < (least := 2 if mode == "z" else 1):
             raise InputError(
                 f"The baseline {span[0] * 1e3:g} to {span[1] * 1e3:g} ms must hold at least "
-                f"{least} "
-                f"of the samples from {self.times[0] * 1e3:z.0f} to {self.times[-1] * 1e3:z.0f} ms. "
+                f"{least} of the samples "
+                f"from {self.times[0] * 1e3:z.0f} to {self.times[-1] * 1e3:z.0f} ms. "
                 "Move or widen it."
             )
         return changed

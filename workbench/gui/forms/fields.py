@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 )
 
 from workbench.core.errors import InputError, StudyError
-from workbench.gui.forms.wording import explained, lacking
+from workbench.gui.forms.wording import explained, lacking, when_empty
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import (
     Choice,
@@ -38,7 +38,7 @@ from workbench.study.steps.parameter import Parameter
 
 Suggestions = Callable[[], dict[str, str]]
 """Titles to offer, each with the text that it stands for."""
-_LETTERS_IN_A_ROW, _LONGEST_UNWRAPPED = 18, 13
+_LETTERS_IN_A_ROW, _LONGEST_UNWRAPPED = 16, 13
 
 
 class Field(QWidget):
@@ -60,7 +60,8 @@ class Field(QWidget):
 
     def explain(self, beside: Iterable[Parameter] = (), more: str = "") -> None:
         """Set the tooltip, for a form with the parameters `beside` this one."""
-        tip = tooltip("\n".join(filter(None, [explained(self.parameter, beside), more])))
+        lines = explained(self.parameter, beside), when_empty(self.parameter), more
+        tip = tooltip("\n".join(filter(None, lines)))
         for widget in filter(None, (self.title, self)):
             widget.setToolTip(tip)
 
@@ -116,7 +117,7 @@ class TextField(Field):
             is_numbers = len(words) == len(self.boxes) and all(map(str.isdigit, words))
             hints = words if is_numbers else [parameter.blank_title]
             if len(self.boxes) > 1 and len(hints[0]) > _LETTERS_IN_A_ROW // len(self.boxes):
-                hints, below = list(spec.parts), [label(f"Empty: {spec.blank}", "muted", wrap=True)]
+                hints, below = list(spec.parts), [label(when_empty(parameter), "muted", wrap=True)]
             for box, hint in zip(self.boxes, hints, strict=False):
                 box.setPlaceholderText(hint)
         extras: list[QWidget] = [label(spec.unit, "muted")] if spec.unit else []
@@ -265,7 +266,8 @@ class ItemsField(Field):
         self.add.setDefaultAction(
             action(self, "Add a file…", self._browse, (), "folder-open-outline")
         )
-        self.setLayout(row(self.list, self.add))
+        below = [label(text, "muted", wrap=True)] if (text := when_empty(parameter)) else []
+        self.setLayout(column(row(self.list, self.add), *below, gap=1))
 
     def _browse(self) -> None:
         if path := dialogs.ask_file(self, self.parameter.label):
@@ -280,6 +282,8 @@ class ItemsField(Field):
         self.list.addItems(
             [graph.title(item) for item in self._items] + [each.name for each in self._files]
         )
+        for place in range(self.list.count()):  # The list is too narrow for most names.
+            self.list.item(place).setToolTip(tooltip(self.list.item(place).text()))
         lines = min(max(self.list.count(), 1), 5)
         self.list.setFixedHeight(lines * (self.fontMetrics().height() + 6) + 6)
         self.set_value(chosen)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from workbench import api
+from workbench.report.document import in_sentence
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.wording import for_the_window
 
@@ -23,6 +24,14 @@ def explained(parameter: Parameter, beside: Iterable[Parameter] = ()) -> str:
     for each in (*beside, parameter):
         titles |= each.titles
     return for_the_window(parameter.spec.help, titles)
+
+
+def when_empty(parameter: Parameter) -> str:
+    """What is used if nothing is typed or chosen; "" where something must be, or a list says it."""
+    is_listed = parameter.count == 1 and (parameter.inputs or parameter.choices)
+    if parameter.required or parameter.default not in (None, ()) or is_listed:
+        return ""
+    return f"Empty: {in_sentence(parameter.blank_title)}"
 
 
 def lacking(parameter: Parameter) -> str:

@@ -111,7 +111,7 @@ def _setting(
     text: str, unit: str = "", label: str = "", *limits: float, span: bool = False
 ) -> Param:
     spec = Param(text, unit, label, *limits)  # type: ignore[arg-type]
-    return replace(spec, parts=FROM_TO if span else (), blank="as in the protocol", advanced=True)
+    return replace(spec, parts=FROM_TO if span else (), blank="the protocol's", advanced=True)
 
 
 @parameter_group()
@@ -226,7 +226,12 @@ def map_function(
         Param(
             "The function to map.",
             label="Function",
-            titles={"motor-coherence": "Cortex–muscle coherence"},
+            titles={
+                "somatosensory-hand": "Hand (somatosensory)",
+                "somatosensory-foot": "Foot (somatosensory)",
+                "somatosensory-lip": "Lip (somatosensory)",
+                "motor-coherence": "Cortex–muscle coherence",
+            },
         ),
     ] = "somatosensory-hand",
     event: Event = (),
@@ -248,7 +253,7 @@ def map_function(
             "bursts take the place of events.",
             label="Muscle",
             suggest="channel",
-            blank="by events, or the only EMG",
+            blank="only EMG, or events",
         ),
     ] = None,
     *,

@@ -219,7 +219,7 @@ def head_model(
             personal=True,
             otherwise="asked",
             label="Place of interest",
-            blank="for a local sphere",
+            blank="not used",
         ),
         _FOR_A_LOCAL_SPHERE,
         not_with("The origin has been given.", model="auto", sphere=True),

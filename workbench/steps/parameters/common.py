@@ -55,7 +55,7 @@ BadChannels = Annotated[
         suggest="channel",
         personal=True,
         otherwise="recomputed",
-        blank="those already marked",
+        blank="as marked",
     ),
 ]
 RandomSeed = Annotated[

@@ -85,7 +85,7 @@ Limits = Annotated[
         label="Rejection limits",
         advanced=True,
         formerly=lambda _: "fixed",
-        titles={"auto": "Automatic (from the data)", "fixed": "Fixed limits"},
+        titles={"fixed": "Fixed limits"},
     ),
     only_with("Artefacts are not rejected.", reject=True),
 ]
