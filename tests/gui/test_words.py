@@ -187,6 +187,7 @@ def check_tick_boxes(root):
 @pytest.mark.slow
 def test_a_tick_box_is_nearest_to_its_own_label_and_no_form_is_too_wide(demo, steps):
     assert check_tick_boxes(demo.workspace("Browse")) >= 6
+    assert demo.panel.projections.button.isVisible()  # The last in their bar still has room.
     assert check_tick_boxes(demo.workspace("Report")) == 1
     width, count = form_of(demo, api.average).width(), 0
     for step in steps:

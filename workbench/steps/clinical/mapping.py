@@ -253,7 +253,7 @@ def map_function(
             "bursts take the place of events.",
             label="Muscle",
             suggest="channel",
-            blank="only EMG, or events",
+            blank="events, or the only EMG",
         ),
     ] = None,
     *,

@@ -218,7 +218,7 @@ def head_model(
             suggest="point",
             personal=True,
             otherwise="asked",
-            label="Place of interest",
+            label="Near point",
             blank="not used",
         ),
         _FOR_A_LOCAL_SPHERE,

@@ -85,9 +85,7 @@ class CleaningSwitches(QWidget):
         self.compare.setToolTip(
             tooltip("Traces and spectra before cleaning, in red behind (Shift+B)")
         )
-        bar = toolbar(
-            self.propose, "|", *self.switches.values(), "|", self.compare, "|", projections
-        )
+        bar = toolbar(self.propose, *self.switches.values(), "|", self.compare, projections)
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         holders = {bar.widgetForAction(each): each for each in bar.actions()}
         self._holders = {name: holders[box] for name, box in self.switches.items()}
