@@ -1,13 +1,14 @@
 """Bring resources/kernel-types.txt up to date from the kernel cache: python -m tests.kernel_types
 
 Run what calls a new or changed kernel first. Lines are added for the types that it was compiled
-for, and dropped if their kernel is gone or takes another number of arguments. With --anew, a kernel
-that is in the cache keeps only the types that are there.
+for, and dropped if their kernel is gone or no longer takes them. A line that compiles but is not
+needed any more has to be deleted by hand.
 """
 
 import ast
-import sys
 from pathlib import Path
+
+from numba.core.errors import NumbaError
 
 from workbench.diagnostics import kernel_table
 from workbench.diagnostics.kernel_table import KernelUse
@@ -60,7 +61,15 @@ def cached_uses(module, name):
     return {KernelUse(module, name, each) for each in spelt if "Literal" not in each}
 
 
-def main(anew):
+def compiles(use):
+    try:
+        kernel_table.make_ready(use)
+    except NumbaError:
+        return False
+    return True
+
+
+def main():
     entries, listed, uses = entry_kernels(), kernel_table.kernel_uses(), set()
     for (module, name), count in entries.items():
         cached = cached_uses(module, name)
@@ -69,7 +78,7 @@ def main(anew):
             for use in listed
             if use[:2] == (module, name) and len(kernel_table.signature(use.arguments)) == count
         }
-        uses |= cached if anew and cached else cached | kept
+        uses |= cached | set(filter(compiles, kept - cached)) if cached else kept
         if not cached | kept:
             print(f"{module}.{name} is not in the cache. Run what calls it, then this again.")
     lines = [HEADING, *(" ".join(use) for use in sorted(uses))]
@@ -78,4 +87,4 @@ def main(anew):
 
 
 if __name__ == "__main__":
-    main("--anew" in sys.argv)
+    main()

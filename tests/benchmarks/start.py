@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from tests.benchmarks.harness import Row, timed
-from tests.support import heads, oracle, simulate
+from tests.support import heads, simulate
 from workbench import api
 from workbench.io.files.scratch import scratch_folder
 
@@ -52,11 +52,13 @@ def _seconds(*arguments):
 def _write_inputs(data, folder):
     """A simulated average of 306 channels with a measured head shape, its noise, and the skull."""
     info = heads.meg_info(data)
-    noise = np.random.default_rng(0).standard_normal((306, 121)) * simulate.fixed_deviations(info)
+    deviations = simulate.fixed_deviations(info)
+    noise = np.random.default_rng(0).standard_normal((306, 121)) * deviations
     noise[:, -1:] += simulate.fields(info, simulate.SOURCE[None], simulate.MOMENT[None])
     evoked = mne.EvokedArray(noise, info, -120 / info["sfreq"], verbose="error")
     evoked.save(folder / "simulated-ave.fif", verbose="error")
-    oracle.fixed_noise(info).save(folder / "simulated-cov.fif", verbose="error")
+    covariance = mne.Covariance(np.diag(deviations[:, 0] ** 2), info.ch_names, [], [], 10_000)
+    covariance.save(folder / "simulated-cov.fif", verbose="error")
     with api.collecting_warnings():
         [skull] = api.head_model(api.read(folder / "simulated-ave.fif")).conductor.surfaces
     surface = {"rr": skull.xyz, "tris": skull.triangles, "sigma": 0.3, "id": 1, "coord_frame": 5}
