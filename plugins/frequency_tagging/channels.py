@@ -57,7 +57,7 @@ def _within(times: api.Array, span: p.Span, name: str) -> api.Array:
     if not inside.any():
         raise api.InputError(
             f"No window is centred in {name}, {span[0]:g} to {span[1]:g} ms. Widen it, or move it "
-            f"to within {times[0] * 1e3:.0f} to {times[-1] * 1e3:.0f} ms."
+            f"to within {times[0] * 1e3:z.0f} to {times[-1] * 1e3:z.0f} ms."
         )
     return inside
 
@@ -89,7 +89,12 @@ def tag_balance(
     stride: p.Stride = p.STRIDE,
     channels: api.Selection = (),
     strongest: Annotated[
-        int, api.Param("Pool this many channels for each tag, by their SNR.", minimum=1)
+        int,
+        api.Param(
+            "Pool this many channels for each tag, by their SNR.",
+            minimum=1,
+            label="Channels per tag",
+        ),
     ] = 8,
     *,
     fitting: p.FitOptions,

@@ -9,6 +9,7 @@ from workbench.steps.dipoles.options import FitOptions
 from workbench.steps.forward.head_models import Point
 from workbench.steps.parameters.common import ConditionName
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import only_with
 from workbench.study.steps.step import step, suited_arguments
 
 _XYZ = ("x", "y", "z")
@@ -17,7 +18,9 @@ _MIDLINE = 0.01  # Nearer than this, the head frame cannot tell the hemisphere.
 
 def _label(dipoles: Dipoles) -> str:
     first, last = dipoles.time[[0, -1]] * 1e3
-    span = f"Dipole at {first:.0f}" if len(dipoles) == 1 else f"Dipoles {first:.0f} to {last:.0f}"
+    span = (
+        f"Dipole at {first:z.0f}" if len(dipoles) == 1 else f"Dipoles {first:z.0f} to {last:z.0f}"
+    )
     x = dipoles.position[:, 0]
     side = " (left)" if (x < -_MIDLINE).all() else " (right)" if (x > _MIDLINE).all() else ""
     return ", ".join(filter(None, [f"{span} ms{side}", dipoles.condition]))
@@ -40,7 +43,13 @@ def fit_dipole(
         Param("The end of a range of samples.", "ms", blank="one sample", personal="in-recording"),
     ] = None,
     pick: Annotated[
-        Pick, Param("Of a range, keep each sample, the strongest, or the best explained.")
+        Pick,
+        Param(
+            "Of a range, keep each sample, the strongest, or the best explained.",
+            label="Keep",
+            titles={"each": "Every sample", "peak": "The strongest", "best-g": "The best fit (g)"},
+        ),
+        only_with("There is one sample. Give the end of a range first.", until=True),
     ] = "each",
     condition: ConditionName = None,
     *,
@@ -55,6 +64,7 @@ def fit_dipole(
             advanced=True,
             personal=True,
             otherwise="asked",
+            label="Fixed position",
         ),
     ] = None,
     orientation: Annotated[
@@ -66,6 +76,7 @@ def fit_dipole(
             advanced=True,
             personal=True,
             otherwise="asked",
+            label="Fixed orientation",
         ),
     ] = None,
 ) -> Dipoles:
