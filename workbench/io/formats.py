@@ -41,6 +41,7 @@ from workbench.io.results import (
     waveforms,
 )
 from workbench.io.results.estimates import stc
+from workbench.io.results.estimates.volumes import read_estimate
 from workbench.io.results.skull import read_skull
 from workbench.io.vendors.kinds import (
     artemis_samples,
@@ -172,7 +173,7 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         if samples := artemis_samples(path):
             return read_recording(samples, "artemis", companions)
         if path.name.lower().endswith(volumes.ENDINGS):
-            return volumes.read_mri(path)
+            return read_estimate(path) or volumes.read_mri(path)
         if freesurfer.is_surface(path):
             return freesurfer.read_surface_file(path)
         if is_kit(path):

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from datetime import date
 from typing import Any
 
-from workbench.core.data import Findings
+from workbench.core.data import Averages, Findings, Recording
 from workbench.core.errors import StudyError, listing
 from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.io.deidentify.gate import Gate
@@ -30,6 +30,7 @@ from workbench.report.parts import (
 from workbench.report.parts.entries import Entry, entries_of
 from workbench.report.privacy import Privacy, printable
 from workbench.report.template import LOGO, Template
+from workbench.study.patient.findings import FITS
 
 NOTICE = "MEG Workbench is research software, not a certified medical device."
 _DISCLAIMER = (
@@ -37,6 +38,7 @@ _DISCLAIMER = (
     "against the recording and other evidence before anything is decided on them."
 )
 _APPENDIX = ("quality", "warnings", "log", "software")
+_OF_MEASUREMENTS = ("summary", "history", "acquisition", "findings", "quality")
 _EVIDENCE = ("findings", "results", "views")
 # Where each of the user's fields stands. It is printed even if a site leaves that section out.
 _HOMES = {
@@ -139,6 +141,8 @@ def _parts(
 ) -> list[Part]:
     # No template can do without the warnings.
     order = list(dict.fromkeys([*settings["sections"], "warnings"]))
+    if contents.resolver.patient.is_group and not contents.holding(Recording, Averages, *FITS):
+        order = [name for name in order if name not in _OF_MEASUREMENTS]
     made = _sections(contents, privacy, order, kept)
     end = max((k + 1 for k, name in enumerate(order) if name not in _APPENDIX), default=0)
     main = [part for name in order[:end] for part in made[name]]

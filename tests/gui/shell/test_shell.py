@@ -14,6 +14,7 @@ from PySide6.QtWidgets import QToolButton
 from tests.support.window import LEFT, PLAIN
 from workbench import api
 from workbench.gui.forms.form import StepForm
+from workbench.gui.shell.exporting import export_item
 
 
 @pytest.mark.parametrize(
@@ -123,6 +124,14 @@ def test_results_export_from_the_tree_but_never_over_an_input(demo, tmp_path, an
     ]
     demo.press("Ctrl+E")
     assert "never written" in demo.window.error.text
+
+
+def test_a_result_exports_as_its_figure(demo, tmp_path, answer):
+    [averages] = demo.desk.graph.holding(api.Averages)
+    answer(tmp_path / "x.svg")
+    export_item(demo.window, demo.desk, averages)
+    demo.wait()
+    assert "Right median nerve" in "".join(ET.parse(tmp_path / "x.svg").getroot().itertext())
 
 
 def test_a_job_shows_progress_and_cancels(demo, qtbot):

@@ -203,6 +203,14 @@ class GroupTest:
             parts += [f"{' to '.join(dict.fromkeys(ends))} {unit}"] * bool(ends)
         return ", ".join(parts)
 
+    def score_title(self, number: int) -> str:
+        """Return what the `scores` of that cluster are, with their unit."""
+        is_mean = bool(np.count_nonzero(self.labels == number + 1) > 1)
+        measure = self.quantity.partition(", ")[0]
+        what = ("Mean" if is_mean else "Value") if measure == "Waveforms" else measure
+        what += ", mean" * (is_mean and what == measure)
+        return f"{what} ({self.unit})" if self.unit else what
+
     def table(self) -> Table:
         """Return a row for each of the `leading` clusters: its p, its direction and its extent."""
         titles = ["cluster", "p", "significant", "direction", "sum_of_t"]

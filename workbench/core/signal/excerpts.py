@@ -32,6 +32,22 @@ def span_samples(recording: Recording, span: tuple[float, float] | None) -> tupl
     return start, min(last + 1, recording.n_samples)
 
 
+def refuse_latency(data: object, time: float) -> None:
+    """Refuse a `time` (s) of stored trials that may be meant as a latency.
+
+    A recording's times count from its first sample, so it would be another moment, of one trial.
+    """
+    if not isinstance(data, Recording) or not (trials := data.trials):
+        return
+    # A vendor's trials that begin at 0 are mostly the pieces of a continuous run.
+    is_cut_at_events = trials.first != 0 or trials.samples is not None
+    if is_cut_at_events and time <= trials.window(data.sfreq)[1]:
+        raise InputError(
+            f"These are stored trials, which lie end to end, so {time * 1e3:g} ms would not be a "
+            "latency of their response. Run average first, and give its result."
+        )
+
+
 class Excerpts:
     """Reads `recording` in blocks and keeps the last few. Seconds count from its first sample."""
 

@@ -9,8 +9,9 @@ from workbench.core.record import RECORD_TAGS
 from workbench.gui.desk.desk import Desk
 from workbench.gui.shell.sharing import hides
 from workbench.gui.toolkit import dialogs
-from workbench.io import writers
 from workbench.io.writers import WRITERS, outputs
+from workbench.report.plots.registry import has_figure
+from workbench.report.plots.writing import FIGURE_ENDINGS, write_result
 from workbench.study.graph import Item
 from workbench.study.plugins.catalogue import writer_endings
 from workbench.study.sharing import gate_of, refuse_inputs
@@ -55,7 +56,9 @@ def _marks_the_list(desk: Desk, item: Item) -> bool:
 
 
 def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> None:
-    endings = dict.fromkeys([*WRITERS.get(type(result), ()), *writer_endings(type(result))])
+    kind = type(result)
+    figures = FIGURE_ENDINGS if has_figure(kind) else ()
+    endings = dict.fromkeys([*WRITERS.get(kind, ()), *writer_endings(kind), *figures])
     if not endings:
         desk.complain(f"There is no file format for {name}.")
         return
@@ -74,7 +77,7 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
 
     def write(study: api.Study) -> None:
         refuse_inputs(study, type(result), path)
-        writers.write(result, path, True, gate=gate_of(study) if deidentify else None)
+        write_result(result, path, True, gate=gate_of(study) if deidentify else None)
 
     done = f"Wrote {path}{', de-identified' * deidentify}"
     desk.command(f"Export {path.name}", write, lambda _: desk.message.emit("info", done))

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QByteArray, QSize, Qt
+from PySide6.QtCore import QByteArray, QMargins, QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QWidget
 
@@ -38,6 +38,7 @@ from workbench.study.steps.step import Step, find_step
 
 _Area = Qt.DockWidgetArea
 _USUAL_SIZE = QSize(1500, 900)
+_FRAME = QMargins(0, 32, 0, 0)  # The title bar has no size until the window is shown.
 _NARROWEST_WORKSPACE = 880
 _PANELS = (
     BrowsePanel,
@@ -104,7 +105,7 @@ class MainWindow(QMainWindow):
         self._form_dock = self._dock("Step", self.side, _Area.RightDockWidgetArea)
         self._dock("Jobs and messages", self.activity, _Area.BottomDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
-        self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
+        self.resize(self.screen().availableSize().shrunkBy(_FRAME).boundedTo(_USUAL_SIZE))
         self.resizeDocks([left, self._form_dock], [215, 272], Qt.Orientation.Horizontal)
         geometry, layout = (preferences().value(name) for name in ("geometry", "layout"))
         if isinstance(geometry, QByteArray) and isinstance(layout, QByteArray):

@@ -86,7 +86,8 @@ def _draw_place(
 def _draw_people(figure: PaperFigure, sheet: SubFigure, test: GroupTest, title: str) -> None:
     design, scores, room = test.design, test.scores[0], figure.get_figwidth() / figure.em
     [axes] = panels.stacked(sheet, 1, cut(design.column, 0.7 * room))
-    axes.set(title=wrapped(title, 0.75 * room), ylabel=with_unit("Mean", test.unit), ymargin=0.1)
+    label = wrapped(test.score_title(0), 0.8 * figure.panel / figure.em)
+    axes.set(title=wrapped(title, 0.75 * room), ylabel=label, ymargin=0.1)
     if not design.groups:
         axes.plot(design.values, scores, "o", ms=3, mew=0, color=series(1)[0], gid="people")
         ends = np.array([design.values.min(), design.values.max()])

@@ -17,7 +17,7 @@ from workbench.report.plots.options import PAGE, PlotOptions
 from workbench.report.plots.paper import INCH, SMALLER, PaperFigure, cut, ems, number
 from workbench.report.plots.registry import plotter
 from workbench.report.plots.scales import PlotScale, scale_for, series
-from workbench.report.plots.sources import draw_values
+from workbench.report.plots.sources import draw_values, in_subject
 
 _BLANK = "#e9ebee"
 _RANK_FLOOR = 1e-10
@@ -97,7 +97,7 @@ def _name_lobes(
     axes.tick_params(length=0)
 
 
-@plotter(Connectivity, ("colours", "limits", "channels", "seed", "surface"))
+@plotter(Connectivity, ("colours", "limits", "channels", "seed", "surface", "subject"))
 def draw_connectivity(figure: PaperFigure, result: Connectivity, options: PlotOptions) -> None:
     """The matrix, or with a seed its row on the brain."""
     if np.isfinite(result.level):
@@ -114,7 +114,7 @@ def draw_connectivity(figure: PaperFigure, result: Connectivity, options: PlotOp
         signed = _is_signed(result.values)
         draw_values(
             figure,
-            found.sources,
+            in_subject(found.sources, options),
             found.values[None],
             label,
             "",
@@ -124,7 +124,7 @@ def draw_connectivity(figure: PaperFigure, result: Connectivity, options: PlotOp
         )
         figure.suptitle(found.title)
         return
-    if options.surface:
+    if options.surface or options.subject:
         raise InputError("A matrix has no surface. Give a seed, to paint its row on the cortex.")
     if result.sensors and options.channels:
         rows = np.array([result.sensors.index(name) for name in result.names])

@@ -43,9 +43,11 @@ _MOST_TIMES, _MOST_IN_KEY = 8, 12
 _RECORDING_SPAN = 1.0
 _ALPHA = (8.0, 13.0)
 _OVERLAY_PIXELS = 400
+_TISSUE = (0.3, 0.3, 0.3, 1.0)
 
 
-def _in_subject(sources: SourceSpace, options: PlotOptions) -> SourceSpace:
+def in_subject(sources: SourceSpace, options: PlotOptions) -> SourceSpace:
+    """Return the sources in the head that the options give, or refuse if they cannot be drawn."""
     if isinstance(options.subject, Forward):
         sources = among(sources, options.subject.sources)
     elif anatomy := heads.anatomy_of(options):
@@ -80,6 +82,7 @@ def draw_paints(
         replace(sources, spacing=spacing_of(sources)),
         heads.slicer_for(sources.anatomy),
     )
+    figure.remarks += ["Grey: the extent of the sources."] * _is_headless(sources)
     box = heads.box_around(sources.positions, 0.015)
     high = heads.slices_height(figure, box) + 1.4 * figure.em * (len(paints) > 1)
     sheets = figure.rows(*[high] * len(paints), *below)
@@ -102,7 +105,15 @@ def _overlay(
     rows = rows_at(sources, plane.positions(point, np.stack(np.meshgrid(x, y), -1)), plane.axis)
     image = paint.colours(np.append(paint.values, np.nan))[rows]
     extent = low[0] * 1e3, high[0] * 1e3, low[1] * 1e3, high[1] * 1e3
+    if _is_headless(sources):
+        tissue = np.where(rows[..., None] >= 0, _TISSUE, 0.0)
+        axes.imshow(tissue, origin="lower", extent=extent, interpolation="nearest", zorder=2.4)
     axes.imshow(image, origin="lower", extent=extent, interpolation="nearest", zorder=2.5)
+
+
+def _is_headless(sources: SourceSpace) -> bool:
+    anatomy = sources.anatomy
+    return not (anatomy.t1 or anatomy.surfaces or anatomy.cortex)
 
 
 def _bar_row(figure: PaperFigure, sheet: SubFigure, scale: PlotScale, label: str) -> None:
@@ -150,7 +161,7 @@ def _is_masked(values: Array) -> bool:
 
 @plotter(SourceMap, MAP_OPTIONS)
 def draw_source_map(figure: PaperFigure, found: SourceMap, options: PlotOptions) -> None:
-    sources, values = _in_subject(found.sources, options), found.values
+    sources, values = in_subject(found.sources, options), found.values
     parcels, masked = parcels_in(sources, values), _is_masked(values)
     draw_values(
         figure, sources, values[None], "", found.unit, options, masked=masked, parcels=parcels
@@ -161,7 +172,7 @@ def draw_source_map(figure: PaperFigure, found: SourceMap, options: PlotOptions)
 @plotter(SourceEstimate, (*MAP_OPTIONS, "time", "window"))
 def draw_estimate(figure: PaperFigure, estimate: SourceEstimate, options: PlotOptions) -> None:
     """The brain at the chosen times or at the peak, over the strongest value at each time."""
-    sources, times = _in_subject(estimate.sources, options), estimate.times * 1e3
+    sources, times = in_subject(estimate.sources, options), estimate.times * 1e3
     if len(options.time) > _MOST_TIMES:
         raise InputError(f"A figure has room for {_MOST_TIMES} times at most.")
     samples = [estimate.sample_at(time / 1e3) for time in options.time]
@@ -213,7 +224,7 @@ def draw_regions(figure: PaperFigure, regions: Regions, options: PlotOptions) ->
     parcels, colours = parcel_numbers(replace(regions, items=chosen)), series(len(chosen))
     table = np.vstack([np.zeros(4), to_rgba_array(colours)])
     paint = Paint(parcels + 1.0, lambda each: table[np.nan_to_num(each).astype(int)], parcels)
-    draw_paints(figure, _in_subject(regions.sources, options), [paint], options)
+    draw_paints(figure, in_subject(regions.sources, options), [paint], options)
     if len(chosen) <= _MOST_IN_KEY:
         figure.key |= {e.name: Patch(color=c) for e, c in zip(chosen, colours, strict=True)}
     else:
@@ -229,7 +240,7 @@ def draw_region_spectra(figure: PaperFigure, spectra: RegionSpectra, options: Pl
     found = spectra.band_map(band, quantity)  # type: ignore[arg-type]
     [sheet] = draw_values(
         figure,
-        _in_subject(found.sources, options),
+        in_subject(found.sources, options),
         found.values[None],
         found.title,
         found.unit,

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from workbench.core.data import Averages, Dipoles, Recording
 from workbench.core.dipoles.setup import FitSetup, Pick
+from workbench.core.signal.excerpts import refuse_latency
 from workbench.steps.dipoles.options import FitOptions
 from workbench.steps.forward.head_models import Point
 from workbench.steps.parameters.common import ConditionName
@@ -73,6 +74,7 @@ def fit_dipole(
 
     Return the dipoles, one for each time that is kept, with their goodness and confidence limits.
     """
+    refuse_latency(data, time / 1e3)
     setup = options.setup(data, condition, position, orientation)
     fit = setup.fit(time / 1e3, None if until is None else until / 1e3, pick)
     setup.check(fit)

@@ -10,6 +10,7 @@ from workbench.core.dipoles.comparison import side_by_side
 from workbench.core.dipoles.setup import FitSetup
 from workbench.core.dipoles.skull import skull_calibration
 from workbench.core.errors import InputError
+from workbench.core.signal.excerpts import refuse_latency
 from workbench.steps.dipoles.options import FitOptions, ModelOptions
 from workbench.steps.parameters.common import ConditionName, prepared
 from workbench.study.steps.groups import parameter_group
@@ -75,6 +76,7 @@ def compare_fits(
     Return the three in that order, each with g and the residual of the kinds that it used.
     """
     _check_both(data.sensors, "The comparison")
+    refuse_latency(data, time / 1e3)
 
     def setup(modality: Modality) -> FitSetup:
         channels = with_modality(data.sensors, options.channels, modality)

@@ -11,7 +11,7 @@ from workbench.core.dipoles.models.draft import SYNTAX, Draft, music_model, seed
 from workbench.core.dipoles.models.model import MOST_DIPOLES
 from workbench.core.dipoles.noise import FROM_BASELINE
 from workbench.core.errors import InputError
-from workbench.core.signal.excerpts import Excerpts
+from workbench.core.signal.excerpts import Excerpts, refuse_latency
 from workbench.steps.dipoles.options import ModelOptions, site_limits
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Span, seconds, split_names
 from workbench.study.steps.groups import parameter_group
@@ -171,6 +171,8 @@ def apply_model(
         raise InputError(
             "Edits and baseline noise need an average. Leave them out for a recording."
         )
+    if span:
+        refuse_latency(data, span[1] / 1e3)
     excerpts = Excerpts(replace(data, sensors=data.sensors.with_bads(split_names(options.bad))))
     rows = modelled(data.sensors, options.channels)
     quiet = options.mended(excerpts.quiet(excerpts.quiet_near(0, 0))[0], rows)

@@ -56,6 +56,8 @@ def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected channels that are not bad; by default those of MEG."""
     terms = split_names(channels)
     usual = "source" if "source" in signal_kinds(sensors) else usual_modality(sensors)
+    if usual == "meg" and "misc" in sensors.kinds and not set(MEG) & set(sensors.kinds):
+        usual = "misc"  # Plain arrays, and MEG channels that have no position.
     rows = select(sensors, terms or [usual])
     named = {sensors.find(term) for term in terms}
     if bad := [sensors.names[row] for row in rows if row in named and not sensors.good[row]]:

@@ -18,6 +18,7 @@ from workbench.core.imaging.inputs import (
 from workbench.core.imaging.priors.source_covariance import USUAL_LOOSE
 from workbench.core.noise.broken_channels import without_broken
 from workbench.core.signal.covariance import from_own_baselines
+from workbench.core.signal.excerpts import refuse_latency
 from workbench.steps.parameters.channels import ChannelChoice, modelled_rows
 from workbench.steps.parameters.common import FROM_TO, Span, prepared, seconds
 from workbench.steps.parameters.noise import NoiseOptions
@@ -136,6 +137,8 @@ def imaging_input(
             raise InputError(
                 "A recording has no conditions or trials. Leave them out, or average it."
             )
+        if span:
+            refuse_latency(data, span[1])
         quiet = baseline and seconds(baseline)
         imaged = recording_span(chosen.marked(data), span, quiet, options.find_bad, chosen.channels)
     else:

@@ -165,6 +165,8 @@ class Resolver:
             all(each.step != "read" for each in register.own)
             or any(map(self.mixes_people, self.graph))
         )
+        if not self.graph.holding(Recording, Averages):  # Matrices and spectra name nobody.
+            is_group = is_group or any(each.step == "group-test" for each in self.graph)
         person = Identity() if is_group else register.identity
         return Patient(
             as_typed(person, notes.patient, notes.patient_id, notes.born),

@@ -193,6 +193,8 @@ class Parameter:
 
     def members(self, value: Any) -> list[Any]:
         """Return `value` as a list; a lone value counts as a list of one."""
+        if isinstance(value, Mapping) and self.spec.suggest == "event" and self.count is None:
+            return [f"{name}={','.join(map(str, np.ravel(code)))}" for name, code in value.items()]
         # Where no numbers belong, their array is refused under its own name.
         is_wrong = self.plain is None and isinstance(value, np.ndarray) and value.dtype.kind in "if"
         value = value.tolist() if hasattr(value, "tolist") and not is_wrong else value
@@ -220,6 +222,10 @@ class Parameter:
             given = f"a {given} of {type_name(type(value[0]))}"
         if type(value).__name__ == "Item":
             hint = " That is a study's item: use study.run, or give study.result(item)."
+        elif self.name == "events" and isinstance(value, Mapping | list | tuple):
+            hint = " Conditions go in event."
+        elif self.plain is Path and type(value).__name__ in ("DataFrame", "Table"):
+            hint = " Save the table as .csv or .tsv, and give the file's name."
         elif type(value).__name__ in kinds:
             hint = " If its plugin has been reloaded since, compute it again."
         return InputError(f"{self.name} takes {wanted}, not {given}.{hint}")
@@ -227,7 +233,7 @@ class Parameter:
     def _checked_member(self, value: Any) -> Any:
         if isinstance(value, self.inputs):
             return value
-        if self.plain is None or type(value) in RECORD_TAGS or _is_of_mne(value):
+        if self.plain is None or type(value) in RECORD_TAGS or _is_foreign(value):
             raise self.refusal(value)
         if method := self.method_in(value):
             return self._checked_method(method)
@@ -253,8 +259,9 @@ class Parameter:
         return name
 
 
-def _is_of_mne(value: object) -> bool:
-    return type_name(type(value)).startswith("mne.") and not isinstance(value, int | float)
+def _is_foreign(value: object) -> bool:
+    is_theirs = type_name(type(value)).startswith(("mne.", "pandas.DataFrame"))
+    return is_theirs and not isinstance(value, int | float)
 
 
 def _alternatives(annotation: Any) -> list[Any]:

@@ -23,6 +23,7 @@ from workbench.study.steps.foreign import as_declared, taken
 from workbench.study.steps.groups import flattened
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.runs import check_runs
+from workbench.study.steps.times import refuse_seconds
 
 R = TypeVar("R")
 Carry = Callable[[Mapping[str, Any], Any, Any], dict[str, Any]]
@@ -159,6 +160,7 @@ class Step(Generic[R]):
         """
         arguments = suited_arguments(self, arguments)
         subject = self.subject and arguments[self.subject.name]
+        refuse_seconds(self.parameters, arguments, subject)
         result: R = with_origin(as_declared(self.function(**arguments), self.returns), subject)
         if not self.function.__module__.startswith("workbench."):
             _check_result(self, result, arguments)

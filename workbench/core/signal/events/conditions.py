@@ -272,11 +272,14 @@ def conditions_of(
 
 
 def usual_baseline(condition: Condition, recording: Recording) -> tuple[float, float] | None:
-    """Return the baseline (s) that stored trials came with, if it fits; or else all up to 0."""
+    """Return the baseline (s) that stored trials came with, or else all up to 0.
+
+    If theirs lies outside the window it is gone from the samples, and there is none to remove.
+    """
     (first, last), trials, half = condition.window, recording.trials, 0.5 / recording.sfreq
     own = trials.baseline if trials and trials.are_at(condition.onsets) else None
-    if own and first - half <= own[0] and own[1] <= last + half:
-        return own
+    if own:
+        return own if first - half <= own[0] and own[1] <= last + half else None
     return (first, 0.0) if first < 0 else None
 
 

@@ -169,9 +169,5 @@ def cropped_trials(recording: Recording, window: tuple[float, float]) -> Recordi
         raise InputError(
             f"The trials run from {begin * 1e3:g} to {end * 1e3:g} ms. Give a span within that."
         )
-    baseline = trials.baseline
-    is_inside = baseline and first - 0.5 <= baseline[0] * sfreq <= baseline[1] * sfreq <= last + 0.5
-    shorter = replace(
-        trials, first=first, length=last - first + 1, baseline=baseline if is_inside else None
-    )
+    shorter = replace(trials, first=first, length=last - first + 1)
     return as_trials(recording, trials.onsets, shorter)

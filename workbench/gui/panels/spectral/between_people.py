@@ -106,6 +106,7 @@ class GroupTestPage(Page):
         else:
             self._views.setCurrentWidget(self.waveforms if test.frequencies is None else self.image)
         self._places.setCurrentWidget(self.cortex if test.regions else self.map)
+        self.cortex.is_seeded = test.pairs is not None
         self._places.setVisible(bool(test.regions or test.sensors))
         self.cortex.sides.setEnabled(bool(test.regions))
         scale = ColourScale(min(test.threshold, self._limit / 2), _HEADROOM * self._limit, True)
@@ -128,9 +129,7 @@ class GroupTestPage(Page):
         self.people.setVisible(bool(self._clusters))
         if self._clusters:
             test, row = self.test, self._cluster
-            what = "Cluster's mean" if np.count_nonzero(test.labels == row + 1) > 1 else "Value"
-            title = f"{what} ({test.unit})" if test.unit else what
-            self.people.show_people(test.design, test.scores[row], title)
+            self.people.show_people(test.design, test.scores[row], test.score_title(row))
 
     def _move(self, time: float, frequency: float) -> None:
         self.desk.cursor.set_latency(time)

@@ -14,6 +14,7 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.imaging.estimates import geometry as space
 from workbench.core.imaging.estimates.arithmetic import as_estimate
+from workbench.io.results.estimates.volumes import add_note
 
 _GIFTI_ENDING = re.compile(r"(-[lr]h)?((\.func|\.shape|\.time)?\.gii)$", re.IGNORECASE)
 _MOST_GIFTI_VALUES = 100_000_000
@@ -69,6 +70,7 @@ def write_nifti(result: SourceEstimate | SourceMap, path: Path) -> None:
     rows, affine = _voxels(result.sources)
     is_map = isinstance(result, SourceMap)
     header = _header(estimate, rows.shape if is_map else (*rows.shape, estimate.n_samples), affine)
+    add_note(header, estimate, rows >= 0, affine)
     order = rows.ravel("F")
     zipped = path.name.lower().endswith(".gz")
     with gzip.open(path, "wb", compresslevel=1) if zipped else path.open("wb") as file:

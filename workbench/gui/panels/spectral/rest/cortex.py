@@ -26,7 +26,7 @@ class RegionCortex(QWidget):
 
     def __init__(self, desk: Desk, name: str, is_seeded: bool = False) -> None:
         super().__init__()
-        self._desk, self._name, self._is_seeded = desk, name, is_seeded
+        self._desk, self._name, self.is_seeded = desk, name, is_seeded
         self.scene: CortexScene | None = None
         self.regions: Regions | None = None
         self.values, self._title, self._unit = np.zeros(0), "", ""
@@ -62,7 +62,7 @@ class RegionCortex(QWidget):
         if regions is not self.regions:
             scene.set_parcels(0, regions)
             self.regions = regions
-        scene.panes[0].prints_outline = self._is_seeded
+        scene.panes[0].prints_outline = self.is_seeded
         scene.set_lesions(0, structures_in(self._desk, regions.sources.anatomy))
         scene.set_outline(0, regions.items[chosen].rows)
         self.threshold.set_values(values)
