@@ -9,7 +9,7 @@ from tests.support import people
 from tests.support.trial_files import measured_trials
 from workbench import api
 
-pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.feedback.WorkbenchWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 
 
 @pytest.fixture(scope="module")

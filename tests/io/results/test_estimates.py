@@ -10,6 +10,7 @@ import pytest
 from tests.support.estimates import cortex, estimate_of, lattice, nearest, noise
 from workbench import api
 from workbench.core.data import estimate as contract
+from workbench.core.imaging.regions.atlas import cortical_parcels
 from workbench.core.imaging.regions.making import regions_on
 from workbench.io.anatomy.template import template
 
@@ -165,3 +166,15 @@ def test_bad_files_are_refused(name, text, cause, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(api.FileError, match=cause):
         api.read(tmp_path / name)
+
+
+def test_the_seed_of_a_saved_matrix_asks_for_its_subject(tmp_path):
+    sources = cortex()
+    regions = cortical_parcels(sources)
+    values = 1 - np.eye(len(regions.names))
+    matrix = api.Connectivity("regions", regions.names, values, "wpli", (8, 13), regions)
+    api.write(matrix, tmp_path / "a.npz")
+    back, options = api.read(tmp_path / "a.npz"), {"seed": regions.names[0], "dpi": 30}
+    with pytest.raises(api.InputError, match="Give as subject"):
+        api.plot(back, **options)
+    assert regions.names[0] in api.plot(back, subject=sources.anatomy, **options).get_suptitle()

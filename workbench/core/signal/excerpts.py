@@ -10,6 +10,7 @@ from workbench.core.data.epochs import baseline_samples
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.modalities import usual_kinds
 from workbench.core.errors import InputError
+from workbench.core.feedback import warn
 
 _BLOCK = 1024
 _KEPT_BLOCKS = 8
@@ -36,16 +37,24 @@ def refuse_latency(data: object, time: float) -> None:
     """Refuse a `time` (s) of stored trials that may be meant as a latency.
 
     A recording's times count from its first sample, so it would be another moment, of one trial.
+    A stored average may be fitted where it is browsed, so its latency is only told.
     """
     if not isinstance(data, Recording) or not (trials := data.trials):
         return
     # A vendor's trials that begin at 0 are mostly the pieces of a continuous run.
     is_cut_at_events = trials.first != 0 or trials.samples is not None
-    if is_cut_at_events and time <= trials.window(data.sfreq)[1]:
+    first, last = trials.window(data.sfreq)
+    if not is_cut_at_events or time > last:
+        return
+    if data.averaged == 1:
         raise InputError(
             f"These are stored trials, which lie end to end, so {time * 1e3:g} ms would not be a "
             "latency of their response. Run average first, and give its result."
         )
+    warn(
+        f"{time * 1e3:g} ms from this file's start is the latency {(time + first) * 1e3:.1f} ms. "
+        "To give latencies, run average first."
+    )
 
 
 class Excerpts:

@@ -55,7 +55,7 @@ def modelled_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
 def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected channels that are not bad; by default those of MEG."""
     terms = split_names(channels)
-    usual = "source" if "source" in signal_kinds(sensors) else usual_modality(sensors)
+    usual: str = "source" if "source" in signal_kinds(sensors) else usual_modality(sensors)
     if usual == "meg" and "misc" in sensors.kinds and not set(MEG) & set(sensors.kinds):
         usual = "misc"  # Plain arrays, and MEG channels that have no position.
     rows = select(sensors, terms or [usual])

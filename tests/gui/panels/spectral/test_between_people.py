@@ -34,6 +34,7 @@ def test_from_the_batch_window_to_the_pair_that_differs(user, tmp_path):
     red, _, blue = user.pixels(page.matrix)[at.y(), at.x()]
     assert red > blue + 50
     assert page.people.series["control"][1].min() > 0.3 > page.people.series["patient"][1].max()
+    assert page.cortex.is_seeded
     first, second = page.test.pairs[page.test.cluster(1).peak[0]]
     user.click(page.matrix, page.matrix.point_of(second, first).toPoint())
     assert page.place == second and np.array_equal(page.people.scores, page.test.scores[1])
