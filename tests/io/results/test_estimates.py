@@ -168,13 +168,14 @@ def test_bad_files_are_refused(name, text, cause, tmp_path):
         api.read(tmp_path / name)
 
 
+@pytest.mark.slow
 def test_the_seed_of_a_saved_matrix_asks_for_its_subject(tmp_path):
     sources = cortex()
     regions = cortical_parcels(sources)
     values = 1 - np.eye(len(regions.names))
     matrix = api.Connectivity("regions", regions.names, values, "wpli", (8, 13), regions)
     api.write(matrix, tmp_path / "a.npz")
-    back, options = api.read(tmp_path / "a.npz"), {"seed": regions.names[0], "dpi": 30}
+    back, options = api.read(tmp_path / "a.npz"), {"seed": regions.names[0], "dpi": 50}
     with pytest.raises(api.InputError, match="Give as subject"):
         api.plot(back, **options)
     assert regions.names[0] in api.plot(back, subject=sources.anatomy, **options).get_suptitle()
