@@ -16,19 +16,19 @@ from workbench.diagnostics import compiling, kernel_table
 
 MEND = "Run what calls it, then: python -m tests.kernel_types"
 USUAL = """
-average {v}/sample_audvis_raw.fif --event 1 --highpass 1 --lowpass 40 -o tone-ave.fif
-average {v}/sample_audvis_raw.fif --event 1 --highpass 0.03
-fit-dipole tone-ave.fif --time 90 -o fit.png
-fit-dipole tone-ave.fif --time 70 --until 110 --sphere 0 0 40 --noise fixed
+average {raw} --event 1 --highpass 1 --lowpass 40
+filter {v}/sample_audvis_raw.fif --highpass 0.03 -o slow_raw.fif
+fit-dipole {v}/left_auditory-ave.fif --time 90 -o fit.png
+fit-dipole {v}/left_auditory-ave.fif --time 70 --until 110 --sphere 0 0 40 --noise fixed
 fit-dipole {v}/sample_audvis_raw.fif --time 3000 --channels meg eeg
 propose-model {v}/left_auditory-ave.fif
-forward tone-ave.fif --subject {d}/subjects/sample --trans {v}/sample_audvis_trunc-trans.fif \
-    --spacing 15 -o cortex-fwd.fif
-image tone-ave.fif --forward cortex-fwd.fif --method dspm -o tone.png
-image tone-ave.fif --forward cortex-fwd.fif --method mce
-tfr {v}/sample_audvis_raw.fif --event 1 --frequencies 20 40 10
-sss {d}/maxfilter/test_move_anon_erm_raw.fif -o room_raw_sss.fif
-track-dipoles tone-ave.fif --sphere 0 0 40
+forward {v}/left_auditory-ave.fif --subject {d}/subjects/sample --spacing 15 \
+    --trans {v}/sample_audvis_trunc-trans.fif -o cortex-fwd.fif
+image {v}/left_auditory-ave.fif --forward cortex-fwd.fif --method dspm -o tone.png
+image {v}/left_auditory-ave.fif --forward cortex-fwd.fif --method mce
+tfr {raw} --event 1 --frequencies 20 40 10
+sss {v}/sample_audvis_raw.fif -o sample_raw_sss.fif
+track-dipoles {v}/left_auditory-ave.fif --sphere 0 0 40
 """
 # Runs the commands of its arguments, and then names each kernel that the cache did not have.
 WATCHING = """
@@ -127,9 +127,12 @@ def compiled(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("commands", [USUAL, "demo --no-gui --out demo"], ids=["measured", "demo"])
-def test_usual_analyses_compile_nothing_afterwards(compiled, commands, data, tmp_path):
-    places = {"d": shlex.quote(str(data)), "v": shlex.quote(str(data / "vectorview"))}
+@pytest.mark.parametrize("commands", [USUAL, "demo --no-gui --out demo"], ids=["commands", "demo"])
+def test_usual_analyses_compile_nothing_afterwards(
+    compiled, commands, data, simulated_raw, tmp_path
+):
+    paths = {"d": data, "v": data / "vectorview", "raw": simulated_raw}
+    places = {key: shlex.quote(str(path)) for key, path in paths.items()}
     command = [sys.executable, "-c", WATCHING, *commands.format(**places).strip().splitlines()]
     options = {"cwd": tmp_path, "env": os.environ | compiled, "text": True}
     done = subprocess.run(command, capture_output=True, **options)
