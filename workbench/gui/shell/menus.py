@@ -128,10 +128,10 @@ class Menus(QObject):
         refilled(bar.addMenu(PLUGINS), self._fill_plugins)
 
     def _fill_steps(self, title: str, menu: QMenu) -> None:
-        fill_steps(self._desk, title, menu, self.others)
+        fill_steps(self._desk, title, menu, self.others, self.search.plugins)
 
     def _fill_plugins(self, menu: QMenu) -> None:
-        fill_steps(self._desk, PLUGINS, menu)
+        fill_steps(self._desk, PLUGINS, menu, plugins=self.search.plugins)
         menu.addSeparator()
         add_plugin_entries(self._window, self._desk, menu)
         menu.addAction(self.console)

@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
 )
 from shiboken6 import isValid
 
+from workbench import api
 from workbench.gui.toolkit.theme import icon, theme
 from workbench.gui.toolkit.widgets import action, tooltip
 from workbench.study.plugins.commands import step_wordings
@@ -98,6 +99,8 @@ class SearchBox(QLineEdit):
         self._window = window
         self._before: QWidget | None = None
         self.commands: dict[MenuEntry, Wording] = {}
+        self.plugins: list[api.Plugin] = []
+        """Found once for all the menus, while the box has them filled."""
         self.found: list[MenuEntry] = []
         self._index: CommandIndex[MenuEntry] | None = None
         self.focus_key = action(window, "&Find a command…", self._take_focus, KEY, "magnify")
@@ -125,8 +128,14 @@ class SearchBox(QLineEdit):
         self.selectAll()
 
     def _gather(self) -> CommandIndex[MenuEntry]:
-        steps, self.commands = step_wordings(), {}
-        for each in _listed(self._window.menuBar().actions()):
+        self.plugins = api.plugins()
+        try:
+            steps = step_wordings(self.plugins)
+            entries = list(_listed(self._window.menuBar().actions()))
+        finally:
+            self.plugins = []
+        self.commands = {}
+        for each in entries:
             name, others = each.action.objectName(), WINDOW_SYNONYMS.get(each.title, "")
             synonyms = (name, *SYNONYMS.get(name, ())) if name else tuple(others.split("; "))
             known = steps.get(name) or Wording("", synonyms)

@@ -1,6 +1,6 @@
 """The steps in the menus. A plugin is loaded only when one of its steps is chosen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -37,11 +37,16 @@ def _add(menu: QMenu, name: str, command: MenuCommand) -> None:
 
 
 def fill_steps(
-    desk: Desk, title: str, menu: QMenu, others: Mapping[str, MenuCommand] | None = None
+    desk: Desk,
+    title: str,
+    menu: QMenu,
+    others: Mapping[str, MenuCommand] | None = None,
+    plugins: Sequence[api.Plugin] = (),
 ) -> None:
     """Fill the menu `title` with its steps, and with the `others` that have a place in it.
 
     Plugins' steps come last. In Plugins, a plugin with several has a menu of its own.
+    The `plugins` are looked for, unless they are given.
     """
 
     def command(name: str, title: str, summary: str) -> MenuCommand:
@@ -49,7 +54,7 @@ def fill_steps(
 
     for old in menu.findChildren(QMenu):
         old.deleteLater()
-    plugins = api.plugins()
+    plugins = plugins or api.plugins()
     theirs = {step.name for plugin in plugins for step in plugin.steps if plugin.loaded}
     steps = {
         each.name: command(each.name, each.title, each.summary)
