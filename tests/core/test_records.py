@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.every_result import every_result
+from tests.support.simulate import plain_raw, recording_of
 from workbench import api
 from workbench.cli import main
+from workbench.core.data import ArraySource
 from workbench.core.data.shapes import unchecked
 from workbench.core.record import parts_of
 from workbench.study.storage.codec import Codec
@@ -191,3 +193,13 @@ def test_part_of_an_average_leaves_the_errors_of_the_whole_behind(averages):
     assert (part.standard_error, part.plus_minus) == (None, None)
     with pytest.raises(api.InputError, match="Transpose"):
         replace(whole, standard_error=whole.data.T)
+
+
+@pytest.mark.parametrize("shape", [(3, 9), (5, 9), (4, 8)])
+def test_a_recording_whose_samples_do_not_fit_is_not_read(shape):
+    whole = recording_of(plain_raw(np.zeros((4, 9))))
+    with pytest.raises(api.InputError, match="Transpose it"):
+        replace(whole, source=ArraySource(np.zeros((9, 4))))
+    wrong = replace(whole, source=ArraySource(np.zeros(shape)))
+    with pytest.raises(api.InputError, match=r"ArraySource\.samples has the shape"):
+        wrong.read()

@@ -182,6 +182,11 @@ def test_doubtful_results_are_warned_of(evoked, coarse, training):
 def test_bad_input_names_its_cause(evoked, coarse):
     recording, regions = trials()[0], api.region(coarse, patch=[0])
     blind = replace(coarse, gain=coarse.gain * 0)
+
+    class Repeated:
+        def read(self, start, stop, channels):
+            return recording.read(channels=channels).take(np.arange(start, stop), 1, mode="wrap")
+
     for step, arguments, options, cause in [
         (plugin.tomography, (replace(evoked, data=evoked.data * np.nan), coarse), {}, "numbers"),
         (plugin.tomography, (evoked, blind), {}, "see none of the sources"),
@@ -190,7 +195,7 @@ def test_bad_input_names_its_cause(evoked, coarse):
         (plugin.train_depth_weight, (evoked, coarse), {"exponents": (1, 1)}, "two exponents"),
         (
             plugin.tomography,
-            (replace(recording, n_samples=10**7), coarse),
+            (replace(recording, source=Repeated(), n_samples=10**7), coarse),
             {"baseline": (0, 99), "noise": "fixed"},
             "span of at most",
         ),

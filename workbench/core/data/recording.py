@@ -91,9 +91,12 @@ class Recording:
     events: Events | None = None
 
     def __post_init__(self) -> None:
+        # Any other misfit shows when it is read: `replace` may change the fields one by one.
         if isinstance(self.source, ArraySource):
-            sizes = {"channels": len(self.sensors), "samples": self.n_samples}
-            check_shapes(self.source, sizes, samples="channels, samples")
+            shape = np.shape(self.source.samples)
+            if len(shape) != 2 or shape[::-1] == (len(self.sensors), self.n_samples):
+                sizes = {"channels": len(self.sensors), "samples": self.n_samples}
+                check_shapes(self.source, sizes, samples="channels, samples")
         check_rate(self)
 
     @property
@@ -236,11 +239,18 @@ def marks_of_trials(trials: StoredTrials, sfreq: float) -> tuple[Annotation, ...
     return tuple(sorted(marks, key=lambda mark: mark.onset))
 
 
+def _stored(source: SampleSource, sensors: Sensors, start: int, stop: int, rows: Array) -> Array:
+    if isinstance(source, ArraySource):
+        sizes = {"channels": len(sensors), "samples": max(stop, source.samples.shape[-1])}
+        check_shapes(source, sizes, samples="channels, samples")
+    return source.read(start, stop, rows)
+
+
 def _projected(source: SampleSource, sensors: Sensors, start: int, stop: int, rows: Array) -> Array:
     projector = sensors.projector
     if not (len(projector.channels) and np.isin(rows, projector.channels).any()):
-        return source.read(start, stop, rows)
+        return _stored(source, sensors, start, stop, rows)
     needed = np.union1d(rows, projector.channels)
-    data = source.read(start, stop, needed)
+    data = _stored(source, sensors, start, stop, needed)
     projector.apply(data, needed)
     return data if np.array_equal(needed, rows) else data[np.searchsorted(needed, rows)]

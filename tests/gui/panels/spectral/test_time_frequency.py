@@ -206,10 +206,9 @@ def test_a_bare_recording_needs_two_buttons_and_reopens_as_it_was(new_user, simu
 def test_measured_files_give_a_result_or_the_way_out(user, data):
     user.open(data / "vectorview" / "sample_audvis_raw.fif")
     user.workspace("Rhythms")
-    before = list(user.desk.graph)
-    user.click(user.window.workspace.next_button)
-    assert "no events to cut trials around" in user.window.error.text
-    assert list(user.desk.graph) == before
+    workspace = user.window.workspace
+    assert "no events" in workspace.explanation.text() and not workspace.next_button.isVisible()
+    assert [each.isVisible() for each in workspace.rest_buttons.values()] == [True, True]
     user.open(data / "vectorview" / "test_elekta_3ch_raw.fif")
     page = made(user)
     assert len(user.desk.current(api.Events).histogram()) > 1

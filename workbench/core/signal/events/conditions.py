@@ -24,6 +24,7 @@ from workbench.core.signal.events.triggers.ports import trigger_changes
 _MOST_AUTOMATIC_CONDITIONS = 32
 _CODE = re.compile(r"[0-9]{1,18}")
 _MEANS_A_COLUMN = re.compile(r"[=!<>]=")
+_ENDS_IN_A_SIGN = re.compile(r".*[^\s=][!<>]", re.DOTALL)
 _RULE = re.compile(
     r"(?P<codes>.*?)(?: (?P<order>after|before) (?P<others>.+)"
     r" within (?P<within>[0-9]{1,9}(?:\.[0-9]*)?) ?(?:ms)?)?",
@@ -65,6 +66,11 @@ class Rule:
         codes, others = _codes(found["codes"], named), _codes(found["others"], named)
         after, within = found["order"].lower() == "after", float(found["within"]) / 1e3
         return cls(name or rule, codes, others, after, within) if codes and others else None
+
+    def without_columns(self) -> "Rule":
+        """Return the rule for data with no metadata, where `Stop!=1` names the code 1 `Stop!`."""
+        name, _, rule = self.text.rpartition("=")
+        return (_ENDS_IN_A_SIGN.fullmatch(name) and self._with({}, name, rule.strip())) or self
 
     def resolved(self, events: Events) -> "Rule | None":
         """Return the rule with codes for its names, or None if the events lack one of those."""
@@ -147,8 +153,10 @@ def _still_listed(trials: StoredTrials, events: Events | None) -> Array:
 
 def picked(rule: Rule, recording: Recording, events: Events) -> tuple[str, Array]:
     """Return the name of a rule's condition, and its onsets (samples)."""
-    trials, own = recording.trials, rule.resolved(events)
+    trials = recording.trials
     metadata = trials.metadata if trials else None
+    rule = rule.without_columns() if metadata is None else rule
+    own = rule.resolved(events)
     if own is None and columns.COMPARISON.search(rule.text):
         name, fits = columns.compared(rule.text, metadata)
         assert trials
