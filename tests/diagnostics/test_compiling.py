@@ -20,7 +20,7 @@ average {raw} --event 1 --highpass 1 --lowpass 40
 filter {v}/sample_audvis_raw.fif --highpass 0.03 -o slow_raw.fif
 fit-dipole {v}/left_auditory-ave.fif --time 90 -o fit.png
 fit-dipole {v}/left_auditory-ave.fif --time 70 --until 110 --sphere 0 0 40 --noise fixed
-fit-dipole {v}/sample_audvis_raw.fif --time 3000 --channels meg eeg
+fit-dipole {v}/sample_audvis_raw.fif --time 1500 --channels meg eeg
 propose-model {v}/left_auditory-ave.fif
 forward {v}/left_auditory-ave.fif --subject {d}/subjects/sample --spacing 15 \
     --trans {v}/sample_audvis_trunc-trans.fif -o cortex-fwd.fif
