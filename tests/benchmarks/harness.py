@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from workbench.core.running.memory import empty_caches
 from workbench.core.running.parallel import thread_count
 
 
@@ -78,6 +79,17 @@ def timed(work, repeats=9):
         result = work()
         times.append(time.perf_counter() - begin)
     return statistics.median(times), result
+
+
+def timed_anew(work, repeats=9):
+    """As `timed`, but nothing that an earlier run has set up is kept."""
+    times = []
+    for _ in range(repeats + 1):
+        empty_caches()
+        begin = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - begin)
+    return statistics.median(times[1:])
 
 
 def at_its_best(work, repeats=3):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.core.anatomy.mesh.distances import MeshIndex
-from workbench.core.data import Array, Digitization, Dipoles, Evoked
+from workbench.core.data import Array, Digitization, Dipoles, Evoked, Surface
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import is_on_scalp, placed
 from workbench.core.data.modalities import (
@@ -25,6 +25,7 @@ from workbench.core.noise.broken_channels import (
     electrode_neighbours,
 )
 from workbench.core.noise.whitening import FEWEST_QUIET
+from workbench.core.running.memory import record_cache
 
 _FEWEST_CHANNELS = 20
 # Of the power in the first half of a baseline. Slow noise alone reaches about five times that.
@@ -212,7 +213,7 @@ def check_inside(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUAL
     shallow = f"beyond the {{}} or less than {limits.scalp_mm:g} mm under it"
     if head and (known := [name for name in ("inner_skull", "scalp") if name in surfaces]):
         places = head.head_to_mri.move(dipoles.position, "head")
-        depths = MeshIndex(surfaces[known[0]]).clearance(places)[0]
+        depths = _index(surfaces[known[0]]).clearance(places)[0]
         if known[0] == "scalp":
             outside, where = depths < margin, shallow.format("scalp")
         else:
@@ -225,6 +226,11 @@ def check_inside(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUAL
             f"{_which(dipoles, outside)} outside the brain: {where}. Look for an artefact at that "
             "time, and check the head position and the head model."
         )
+
+
+@record_cache(1)
+def _index(surface: Surface) -> MeshIndex:
+    return MeshIndex(surface)
 
 
 def _scalp_depths(digitization: Digitization | None, positions: Array) -> Array:

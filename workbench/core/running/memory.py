@@ -87,9 +87,13 @@ def warning_again(make: Callable[..., R], size: int) -> Callable[..., R]:
     return recalled
 
 
-def release_memory() -> None:
+def empty_caches() -> None:
     for clear in _clearers:
         clear()
+
+
+def release_memory() -> None:
+    empty_caches()
     # glibc keeps freed arrays in each thread's arena, where other threads cannot use them.
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(ctypes.c_size_t(0))

@@ -64,7 +64,11 @@ class DipoleLattice:
 
     def scan(self, data: Array) -> Array:
         """Return the power (nodes, n) of whitened `data` (n, m) that each node explains."""
-        return explained_by(self.basis, data)
+        return explained_by(self._single, data)
+
+    @cached_property
+    def _single(self) -> Array:
+        return self.basis.astype(np.float32, copy=False)
 
     def is_peak(self, values: Array) -> Array:
         """Return which of the `values` (nodes, ...) none of the six nodes beside them exceeds."""

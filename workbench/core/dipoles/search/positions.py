@@ -163,43 +163,64 @@ class DipoleSearch:
             )
             if leads is not best:
                 best[active[better]] = leads if better.all() else leads[better]
-            length = np.sqrt(np.vecdot(step, step)[active])
-            if len(near := active if rooms is None else active[length >= rooms[active]]):
-                step[near], depths = _step(region, position[near], system[near], reach[near])
-                length = np.sqrt(np.vecdot(step, step)[active])
-                if rooms is not None:
-                    rooms[near] = depths
-            if rooms is not None:
-                rooms[active] -= length
-            moving, ends = length > _TOLERANCE, (position + step)[active]
+            if rooms is None:
+                bounds = region.clearance(position[active])
+                step[active] = _bounded(
+                    region, position[active], *bounds, system[active], reach[active]
+                )
+            else:
+                rooms[active] -= np.sqrt(np.vecdot(step, step)[active])
+                if len(near := active[rooms[active] <= 0]):
+                    step[near], rooms[near] = _inside(
+                        region, position[near], step[near], system[near], reach[near]
+                    )
+            moving, ends = np.vecdot(step, step)[active] > _TOLERANCE**2, position + step
             if has_rivals:
                 leaders = _leaders(samples, chi2)[samples[active]]
-                apart = ends - position[leaders]
-                moving &= (np.vecdot(apart, apart) > _SAME_MINIMUM**2) | (leaders == active)
+                gaps = ends[active] - position[leaders]
+                moving &= (np.vecdot(gaps, gaps) > _SAME_MINIMUM**2) | (leaders == active)
             if not exact:
                 moving &= (np.vecdot(step, system[:, :, 3]) > _LEAST_GAIN * chi2)[active]
             if not len(active := active[moving]):
                 break
-            leads = lead_and_gradient(self._field, ends[moving])
+            leads = lead_and_gradient(self._field, ends[active])
         return position, best
 
 
-def _step(
-    region: SearchRegion, positions: Array, system: Array, reach: Array
+def _inside(
+    region: SearchRegion, positions: Array, step: Array, system: Array, reach: Array
 ) -> tuple[Array, Array]:
-    """A Newton step of at most `reach` that stays in the region, sliding along its boundary, and
-    how deep inside it begins. `system` (n, 3, 4) has the curvature and the descent."""
+    """Each `step`, `_bounded` if it leaves the region, and the room (n,) around both its ends."""
+    count = len(step)
+    depths, normals = region.clearance(np.concatenate([positions, positions + step]))
+    if len(out := np.flatnonzero(depths[count:] < 0)):
+        bounds = depths[out], normals[out]
+        step[out] = _bounded(region, positions[out], *bounds, system[out], reach[out])
+    return step, np.minimum(depths[:count], depths[count:])
+
+
+def _bounded(
+    region: SearchRegion,
+    positions: Array,
+    depths: Array,
+    normals: Array,
+    system: Array,
+    reach: Array,
+) -> Array:
+    """A Newton step of at most `reach` that stays in the region, sliding along its boundary.
+
+    `depths` and `normals` are its clearance at the start, and `system` is as `advance` has it.
+    """
     curvature, descent = system[:, :, :3], system[:, :, 3]
     size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300
     curvature = curvature + 1e-9 * size * np.eye(3)
-    depths, normals = region.clearance(positions)
     solved = np.linalg.solve(curvature, np.stack([descent, normals], axis=2))
     step, yielding = solved[..., 0], solved[..., 1]
     excess = np.maximum(np.vecdot(step, normals) - depths, 0.0)
     step -= yielding * (excess / (np.vecdot(yielding, normals) + 1e-300))[:, None]
     step *= (reach / np.maximum(np.sqrt(np.vecdot(step, step)), reach))[:, None]
     clearance, normals = region.clearance(positions + step)
-    return step + normals * np.minimum(clearance, 0.0)[:, None], depths
+    return step + normals * np.minimum(clearance, 0.0)[:, None]
 
 
 def _leaders(samples: Array, chi2: Array) -> Array:
