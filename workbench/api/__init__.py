@@ -306,6 +306,7 @@ from workbench.study.patient.register import Patient, Visit
 from workbench.study.patient.resolver import Context
 from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
+from workbench.study.plugins.commands import search_steps
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
@@ -328,6 +329,8 @@ from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
 from workbench.workup.left_out import LeftOutRun, left_out_runs
 from workbench.workup.running import WorkUp, work_up
+from workbench.workup.standing.offers import NextStep
+from workbench.workup.standing.stages import Standing, StudyStage, standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -483,6 +486,7 @@ __all__ = [
     "ModelOptions",
     "ModelledChannels",
     "NavigatorImages",
+    "NextStep",
     "Noise",
     "NoiseOptions",
     "Note",
@@ -527,6 +531,7 @@ __all__ = [
     "Sphere",
     "SphereOrigin",
     "Spikes",
+    "Standing",
     "Step",
     "StoredActivity",
     "StoredCurrents",
@@ -534,6 +539,7 @@ __all__ = [
     "Study",
     "StudyError",
     "StudyFile",
+    "StudyStage",
     "SuitedLoose",
     "Surface",
     "Table",
@@ -722,6 +728,7 @@ __all__ = [
     "run_batch",
     "save_final_report",
     "script_text",
+    "search_steps",
     "seed_map",
     "segment",
     "segments_of",
@@ -748,6 +755,7 @@ __all__ = [
     "split_names",
     "sss",
     "stage",
+    "standing",
     "step",
     "stored_epochs",
     "study_files",

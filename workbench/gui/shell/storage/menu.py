@@ -17,7 +17,7 @@ from workbench.gui.shell import sharing
 from workbench.gui.shell.storage.dialogs import DiskUseDialog, RelinkDialog
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.banners import Banner
-from workbench.gui.toolkit.widgets import action
+from workbench.gui.toolkit.widgets import action, allow
 from workbench.io.files.access import stamp
 from workbench.io.files.archives import ENDING
 from workbench.study.storage.connection import PASSING, unchangeable
@@ -49,7 +49,7 @@ class Storage(QObject):
     def _refresh(self) -> None:
         study = self._desk.study
         for each in self.actions:
-            each.setEnabled(study is not None)
+            allow(each, study is not None, "No study is open.")
         if study is not self._migrating:
             self._migrating = study
             self._digester.forget()
