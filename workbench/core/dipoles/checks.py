@@ -56,10 +56,12 @@ _USUAL = Limits()
 
 def has_offsets(evoked: Evoked, rows: Array | None = None) -> bool:
     """Whether an average has no baseline, and most of its MEG or EEG is off zero before time 0."""
+    if evoked.baseline:
+        return False
     sensors = evoked.sensors
     rows = sensors.of_kind(*usual_kinds(sensors)) if rows is None else rows[sensors.good[rows]]
     before = evoked.data[rows][:, evoked.times < 0]
-    if evoked.baseline or before.shape[1] < 10 or not len(before):
+    if before.shape[1] < 10 or not len(before):
         return False
     before, electric = without_common_mode(sensors, rows, before), is_eeg(sensors, rows)
     off = np.abs(before.mean(axis=1)) > before.std(axis=1)
@@ -176,7 +178,7 @@ def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUA
             f"{limits.one_channel_percent:g}% of the modelled signal. Look at that channel; if "
             "it is faulty, mark it bad and fit again."
         )
-    at_edge = fitter.region.clearance(dipoles.position)[0] < limits.boundary_mm / 1e3
+    at_edge = fitter.lattice.outside(dipoles.position, limits.boundary_mm / 1e3)
     central = np.linalg.norm(dipoles.position - dipoles.origin, axis=1) < limits.centre_mm / 1e3
     for affected, trouble in [
         (

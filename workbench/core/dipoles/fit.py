@@ -174,7 +174,7 @@ class DipoleFitter:
             self._meg,
             self._eeg,
             self._allowed,
-            self.region,
+            self.lattice,
             self._balances,
         )
 

@@ -73,6 +73,7 @@ class FitSetup:
         else:
             self.source, self._recording = Excerpts(data), data
         self.sensors, self._rows, self._around_pattern = self.source.sensors, rows, around_pattern
+        self._sorted = np.unique(rows)
         self._model, self._choice, self._limits = head, noise, limits
         self._baseline, self._position, self._orientation = baseline, position, orientation
         self._fitters = warning_again(self._new_fitter, 8)
@@ -99,7 +100,7 @@ class FitSetup:
         return fit
 
     def _without(self, samples: Evoked, pick: Pick, left_out: dict[int, str]) -> Fit:
-        rows = np.setdiff1d(self._rows, list(left_out))
+        rows = np.setdiff1d(self._rows, list(left_out)) if left_out else self._sorted
         rows = self._pattern_rows(samples, left_out) if self._around_pattern else rows
         fitter = self._fitter(rows, samples, fixed=True)
         chosen = [_peak(fitter, samples)] if pick == "peak" else slice(None)

@@ -4,11 +4,15 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from workbench.core.data import Array
 from workbench.core.dipoles.search.patterns import principal, silent_in
 from workbench.core.errors import InputError
 from workbench.core.forward.conductor import CoilField, SearchRegion, lattice_and_depths
+from workbench.core.forward.spheres.sphere import Ball
+
+_MOST_CLEARED = 256
 
 
 def amounts_in(basis: Array, data: Array) -> Array:
@@ -26,7 +30,6 @@ def explained_by(basis: Array, data: Array) -> Array:
 class DipoleLattice:
     """The nodes, `spacing` (m) apart, at which dipoles of a whitened `field` are tried.
 
-    They lie at `depths` (nodes,) inside the region.
     `rough` is a cheaper way to the `basis`, less its silent direction. It has no `moments`.
     """
 
@@ -40,7 +43,8 @@ class DipoleLattice:
     ) -> None:
         self._field, self._spacing, self._rough = field, spacing, rough
         # Half a step off the origin, where a sphere has no field.
-        self.nodes, self.depths = lattice_and_depths(region, origin + spacing / 2, spacing, 0.002)
+        self.region = region
+        self.nodes, self._depths = lattice_and_depths(region, origin + spacing / 2, spacing, 0.002)
         if not len(self.nodes):
             raise InputError("The head model leaves no room for a source. Check its surfaces.")
 
@@ -69,6 +73,18 @@ class DipoleLattice:
     @cached_property
     def _single(self) -> Array:
         return self.basis.astype(np.float32, copy=False)
+
+    def outside(self, points: Array, margin: float = 0.0) -> Array:
+        """Return which `points` (n, 3) are not `margin` (m) deep inside the region.
+
+        The nodes' depths clear most points, more cheaply than a mesh could.
+        """
+        if isinstance(self.region, Ball) or len(points) > _MOST_CLEARED:
+            return np.asarray(self.region.clearance(points)[0] < margin)
+        least = (self._depths - scipy.spatial.distance.cdist(points, self.nodes)).max(axis=1)
+        if (found := np.asarray(least < margin)).any():
+            found[found] = self.region.clearance(points[found])[0] < margin
+        return found
 
     def is_peak(self, values: Array) -> Array:
         """Return which of the `values` (nodes, ...) none of the six nodes beside them exceeds."""

@@ -93,8 +93,13 @@ class DipoleSearch:
         Unless `exact`, they are only well within their errors of the best, to start another fit.
         """
         samples, nodes = self._starts(data)
-        data, starts, rooms = data[samples], self.lattice.nodes[nodes], self.lattice.depths[nodes]
-        position, leads = self._refine(starts, samples, data, self._region, rooms, exact)
+        data, starts = data[samples], self.lattice.nodes[nodes]
+        if samples[-1]:  # The samples of one response start at the same few nodes.
+            _, firsts, which = np.unique(nodes, return_index=True, return_inverse=True)
+            leads = lead_and_gradient(self._field, starts[firsts])[which]
+        else:
+            leads = lead_and_gradient(self._field, starts)
+        position, leads = self._refine(starts, leads, samples, data, self._region, exact)
         found = Tangent.of(leads, self._silent, data=data)
         has_third = found.axes[:, 0].any(axis=1)
         edge = (self._silent * (1 + _EDGE)) ** 2 * found.powers[:, 2]
@@ -121,7 +126,9 @@ class DipoleSearch:
         Outside a sphere chi2 jumps up there, so every free step across it fails.
         """
         region = _ThreeDirections(self._region, self._field)
-        slid, there = self._refine(position[stuck], np.arange(len(stuck)), data, region, None)
+        slid, there = self._refine(
+            position[stuck], leads[stuck], np.arange(len(stuck)), data, region
+        )
         inside = self._region.clearance(slid)[0] > -1e-4
         position[stuck[inside]], leads[stuck[inside]] = slid[inside], there[inside]
 
@@ -139,22 +146,19 @@ class DipoleSearch:
     def _refine(
         self,
         position: Array,
+        leads: Array,
         samples: Array,
         data: Array,
         region: SearchRegion,
-        rooms: Array | None,
         exact: bool = True,
     ) -> tuple[Array, Array]:
-        """Move each trial's `position` to its minimum. Return that, and the leads there.
-
-        No boundary lies within their `rooms`, if the region's depths are true distances.
-        """
+        """Move each trial's `position`, and the `leads` there, to its minimum. Return both."""
         from workbench.core.dipoles.search.kernels import advance
 
         count, has_rivals = len(data), samples[-1] < len(samples) - 1
         step, system, work = np.zeros((count, 3)), np.zeros((count, 3, 4)), np.empty((3, 4))
         chi2, reach, active = np.full(count, np.inf), np.zeros(count), np.arange(count)
-        best = leads = lead_and_gradient(self._field, position)
+        best = leads
         for _ in range(_MOST_STEPS):
             products = Tangent.of(leads, self._silent, data=data[active]).products
             better = np.empty(len(active), bool)
@@ -163,17 +167,11 @@ class DipoleSearch:
             )
             if leads is not best:
                 best[active[better]] = leads if better.all() else leads[better]
-            if rooms is None:
-                bounds = region.clearance(position[active])
-                step[active] = _bounded(
-                    region, position[active], *bounds, system[active], reach[active]
-                )
-            else:
-                rooms[active] -= np.sqrt(np.vecdot(step, step)[active])
-                if len(near := active[rooms[active] <= 0]):
-                    step[near], rooms[near] = _inside(
-                        region, position[near], step[near], system[near], reach[near]
-                    )
+            near = active
+            if region is self._region:
+                near = active[self.lattice.outside((position + step)[active])]
+            if len(near):
+                step[near] = _bounded(region, position[near], system[near], reach[near])
             moving, ends = np.vecdot(step, step)[active] > _TOLERANCE**2, position + step
             if has_rivals:
                 leaders = _leaders(samples, chi2)[samples[active]]
@@ -187,30 +185,12 @@ class DipoleSearch:
         return position, best
 
 
-def _inside(
-    region: SearchRegion, positions: Array, step: Array, system: Array, reach: Array
-) -> tuple[Array, Array]:
-    """Each `step`, `_bounded` if it leaves the region, and the room (n,) around both its ends."""
-    count = len(step)
-    depths, normals = region.clearance(np.concatenate([positions, positions + step]))
-    if len(out := np.flatnonzero(depths[count:] < 0)):
-        bounds = depths[out], normals[out]
-        step[out] = _bounded(region, positions[out], *bounds, system[out], reach[out])
-    return step, np.minimum(depths[:count], depths[count:])
-
-
-def _bounded(
-    region: SearchRegion,
-    positions: Array,
-    depths: Array,
-    normals: Array,
-    system: Array,
-    reach: Array,
-) -> Array:
+def _bounded(region: SearchRegion, positions: Array, system: Array, reach: Array) -> Array:
     """A Newton step of at most `reach` that stays in the region, sliding along its boundary.
 
-    `depths` and `normals` are its clearance at the start, and `system` is as `advance` has it.
+    `system` (n, 3, 4) has the curvature and the descent.
     """
+    depths, normals = region.clearance(positions)
     curvature, descent = system[:, :, :3], system[:, :, 3]
     size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300
     curvature = curvature + 1e-9 * size * np.eye(3)

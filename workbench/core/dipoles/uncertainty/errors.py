@@ -16,6 +16,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.dipoles import CAUSES
+from workbench.core.dipoles.search.lattice import DipoleLattice
 from workbench.core.dipoles.search.patterns import silent_in
 from workbench.core.dipoles.search.tangent import Tangent
 from workbench.core.dipoles.uncertainty.disturbances import (
@@ -31,7 +32,7 @@ from workbench.core.dipoles.uncertainty.electric import (
     kept_inside,
 )
 from workbench.core.forward.brain_noise import brain_fields
-from workbench.core.forward.conductor import CoilField, SearchRegion, lead_and_gradient, slope_of
+from workbench.core.forward.conductor import CoilField, lead_and_gradient, slope_of
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.skull_shapes import SkullShapes
 from workbench.core.noise.whitening import Whitener
@@ -71,7 +72,7 @@ class SensorKind(NamedTuple):
 
 
 class PositionErrors:
-    """For dipoles in `head`, whose whitened `field` was searched within `region`.
+    """For dipoles in `head`, whose whitened `field` was searched from `lattice`.
 
     Its outputs are those of `meg` and then those of `eeg`. The head's errors are `count` amounts of
     unit variance: those of the EEG's `distortion`, and then those of the skull's `shapes` for MEG.
@@ -85,10 +86,11 @@ class PositionErrors:
         meg: SensorKind | None,
         eeg: SensorKind | None,
         field: CoilField,
-        region: SearchRegion,
+        lattice: DipoleLattice,
         balances: bool = False,
     ) -> None:
-        self._field, self._region, self._meg, self._eeg = field, region, meg, eeg
+        self._field, self._lattice, self._meg, self._eeg = field, lattice, meg, eeg
+        self._region = region = lattice.region
         error, self._split = head.shape_error(sensors), len(meg.whitener.matrix) if meg else 0
         self.shapes = SkullShapes(region, head.conductor.origin, error)
         is_measured = not (eeg and sensors.electrode_caveat(eeg.whitener.rows))
@@ -149,7 +151,9 @@ class PositionErrors:
             share = (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
             step, change = found.step * share, self.parted(found.amounts)[0] - before
             amounts[rows, : self._electric] = before + share * change
-            position[rows] = kept_inside(self._region, position[rows] + step[:, :3])
+            position[rows] += step[:, :3]
+            if len(out := rows[self._lattice.outside(position[rows])]):
+                position[out] = kept_inside(self._region, position[out])
             moment[rows] += (step[:, None, 3:] @ axes)[:, 0]
             is_open = length > _SETTLED * np.sqrt(np.einsum("ncii->n", of_the_fit[rows]))
             is_open |= np.abs(change).max(axis=1, initial=0) > _SETTLED_AMOUNT

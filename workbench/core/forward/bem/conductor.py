@@ -73,6 +73,7 @@ class BemField:
         self._table = None if coils is None else coil_table(coils)
         self._vertices = np.array(vertices.T, float, order="C")
         self._weights = np.ascontiguousarray(weights.T, np.float32)
+        self._last = b"", np.zeros((0, 4, 3, len(self._weights)))
 
     def lead(self, sources: Array) -> Array:
         from workbench.core.forward.bem.kernels import free_lead, potentials
@@ -104,6 +105,8 @@ class BemField:
         from workbench.core.forward.bem.kernels import add_free_gradient, add_volume_gradient
 
         sources = np.array(sources, float, order="C")
+        if (last := self._last)[0] == sources.tobytes():  # As for a fit's pattern.
+            return last[1].copy()
         out = np.zeros((len(sources), 4, 3, len(self._weights)))
 
         def work(part: slice) -> None:
@@ -112,4 +115,6 @@ class BemField:
             add_volume_gradient(self._vertices, self._weights, sources[part], out[part])
 
         spread(work, len(out), 4)
+        if len(out) <= _FEW_SOURCES:
+            self._last = sources.tobytes(), out.copy()
         return out
