@@ -18,11 +18,13 @@ from workbench.core.imaging.inputs import (
 from workbench.core.imaging.priors.source_covariance import USUAL_LOOSE
 from workbench.core.noise.broken_channels import without_broken
 from workbench.core.signal.covariance import from_own_baselines
+from workbench.core.signal.excerpts import refuse_latency
 from workbench.steps.parameters.channels import ChannelChoice, modelled_rows
 from workbench.steps.parameters.common import FROM_TO, Span, prepared, seconds
 from workbench.steps.parameters.noise import NoiseOptions
 from workbench.study.steps.groups import flattened, parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 
 Snr = Annotated[
     float,
@@ -35,7 +37,13 @@ Snr = Annotated[
     ),
 ]
 Depth = Annotated[
-    float, Param("The exponent that favours deep sources; 0 is none.", minimum=0, maximum=2)
+    float,
+    Param(
+        "The exponent that favours deep sources; 0 is none.",
+        minimum=0,
+        maximum=2,
+        label="Depth weighting",
+    ),
 ]
 Loose = Annotated[
     float | None,
@@ -56,10 +64,12 @@ SuitedLoose = Annotated[
         maximum=1,
         blank="auto",
         formerly=lambda given: USUAL_LOOSE if given.get("loose") is None else given["loose"],
+        label="Loose orientation",
     ),
 ]
 Prior = Annotated[
-    SourceMap | Regions | None, Param("Where activity is expected: an fMRI prior, or regions.")
+    SourceMap | Regions | None,
+    Param("Where activity is expected: an fMRI prior, or regions.", blank="no prior"),
 ]
 PriorWeight = Annotated[
     float,
@@ -69,17 +79,20 @@ PriorWeight = Annotated[
         maximum=1,
         advanced=True,
     ),
+    only_with("There is no prior.", prior=True),
 ]
 Trial = Annotated[
     int | None,
     Param(
         "One trial of the average, counted from 1.",
         minimum=1,
-        blank="average",
+        blank="the average",
         advanced=True,
         personal=True,
         otherwise="asked",
+        label="Single trial",
     ),
+    not_with("A recording has no trials.", data=Recording),
 ]
 ImagedSpan = Annotated[
     Span | None,
@@ -136,6 +149,8 @@ def imaging_input(
             raise InputError(
                 "A recording has no conditions or trials. Leave them out, or average it."
             )
+        if span:
+            refuse_latency(data, span[1])
         quiet = baseline and seconds(baseline)
         imaged = recording_span(chosen.marked(data), span, quiet, options.find_bad, chosen.channels)
     else:

@@ -36,12 +36,24 @@ from workbench.steps.parameters.waveforms import SignalSource, as_recording
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 Reference = Annotated[
     str | None,
-    Param("The channel to compare with.", suggest="channel", blank="the only EMG channel"),
+    Param(
+        "The channel to compare with.",
+        suggest="channel",
+        blank="the only EMG channel",
+        label="Reference channel",
+    ),
 ]
-Rectify = Annotated[bool, Param("Use the reference's absolute value, as is usual for raw EMG.")]
+Rectify = Annotated[
+    bool,
+    Param(
+        "Use the reference's absolute value, as is usual for raw EMG.",
+        label="Rectify the reference",
+    ),
+]
 Confidence = Annotated[
     float,
     Param("The confidence of the level that chance stays under.", "%", minimum=50, maximum=99.999),
@@ -56,6 +68,7 @@ Loading = Annotated[
         maximum=1000,
         blank="auto",
         advanced=True,
+        label="Regularisation",
     ),
 ]
 _BETA = (15, 30)
@@ -144,7 +157,10 @@ def coherence_map(
     band: FrequencyBand = _BETA,
     measure: Annotated[
         CoherenceMeasure,
-        Param("Magnitude-squared coherence, its imaginary part, or the weighted phase lag index."),
+        Param(
+            "Magnitude-squared coherence, its imaginary part, or the weighted phase lag index.",
+            titles={"imaginary": "Imaginary coherence"},
+        ),
     ] = "coherence",
     segments: ImagedSegments,
     loading: Loading = None,
@@ -158,7 +174,11 @@ def coherence_map(
     return band_map(pairing, rows, forward, band, loading and loading / 100, measure, name)
 
 
-@step("Coherent sources", menu="Rhythms", label=lambda found: f"Coherent sources: {len(found)}")
+@step(
+    "Coherent sources",
+    menu="Rhythms",
+    label=lambda found: how_many(len(found), "coherent source", "coherent sources"),
+)
 def coherent_sources(
     data: TrialSource,
     forward: Forward,

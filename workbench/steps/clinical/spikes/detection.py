@@ -17,15 +17,19 @@ from workbench.steps.clinical.spikes.review import Run
 from workbench.steps.parameters.common import Selection
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 _LEARNING = 0.25
-Searched = Annotated[Sequence[Recording], Param("The runs to search, in their order.")]
+Searched = Annotated[
+    Sequence[Recording], Param("The runs to search, in their order.", label="Runs")
+]
 Threshold = Annotated[
     float,
     Param(
         "The least score, in standard deviations of the background. A lower one finds weaker "
         "spikes, and more that are none.",
         minimum=4,
+        label="Least score",
     ),
 ]
 
@@ -51,7 +55,7 @@ def _detector(recording: Recording, channels: Sequence[str]) -> Detector:
 @step(
     "Find spikes",
     menu="Clinic",
-    label=lambda spikes: f"Spike candidates: {len(spikes)}",
+    label=lambda spikes: how_many(len(spikes), "spike candidate", "spike candidates"),
     version=2,
 )
 def find_spikes(
@@ -76,7 +80,7 @@ def find_spikes(
 @step(
     "Find similar spikes",
     menu="Clinic",
-    label=lambda spikes: f"Similar spikes: {len(spikes)}",
+    label=lambda spikes: how_many(len(spikes), "similar spike", "similar spikes"),
     version=2,
 )
 def find_similar_spikes(
@@ -84,7 +88,13 @@ def find_similar_spikes(
     time: Annotated[float, Param("The peak of the example.", "ms", personal=True)],
     similarity: Annotated[
         float,
-        Param("The least correlation with the example's field.", "%", minimum=0, maximum=100),
+        Param(
+            "The least correlation with the example's field.",
+            "%",
+            minimum=0,
+            maximum=100,
+            label="Least similarity",
+        ),
     ] = 70,
     threshold: Threshold = 5,
     channels: Selection = (),
@@ -120,11 +130,13 @@ def find_similar_spikes(
 @step(
     "Import spikes",
     menu="Clinic",
-    label=lambda spikes: f"Imported spikes: {len(spikes)}",
+    label=lambda spikes: how_many(len(spikes), "imported spike", "imported spikes"),
     unadjusted_input=True,
 )
 def import_spikes(
-    recording: Annotated[Sequence[Recording], Param("The runs that hold the spikes.")],
+    recording: Annotated[
+        Sequence[Recording], Param("The runs that hold the spikes.", label="Runs")
+    ],
     path: Annotated[Path, Param("A .tsv or .csv with the column onset, in s.", label="File")],
 ) -> Spikes:
     """Read the spikes of one or more runs from a table. Those without a verdict are candidates.
