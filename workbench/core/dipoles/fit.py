@@ -247,6 +247,7 @@ class DipoleFitter:
 
     def locate(self, white: Array, exact: bool = True) -> tuple[Array, Array]:
         """Positions (n, 3) and moments (n, 3) of least squares for whitened samples (n, m)."""
+        self._set_up_search()
         found = _by_blocks(lambda block: self._located(white[block], exact)[:2], len(white))
         position, moment = map(np.concatenate, zip(*found, strict=True))
         return position, moment
@@ -295,9 +296,15 @@ class DipoleFitter:
         )
 
     def _set_up(self) -> None:
-        """Make what all samples share before threads ask for it, and where warnings are heard."""
-        _ = self.errors, self._fixed_weights, self._meg and self._everywhere
-        _ = self._eeg and self._electrodes, self.position is None and self._search.lattice.basis
+        """Make what all samples share, where warnings are heard. A thread of the pool must not wait
+        for one of these, since whoever is making it may be waiting for the pool."""
+        _ = self.errors, self._fixed_weights, self._eeg and self._electrodes
+        _ = self._meg and (self._everywhere, self.adapts and self._sheet)
+        self._set_up_search()
+
+    def _set_up_search(self) -> None:
+        if self.position is None:
+            _ = self._search.lattice.single
 
     @cached_property
     def _sees_all(self) -> bool:
@@ -347,10 +354,10 @@ class DipoleFitter:
 def _by_blocks(work: Callable[[slice], R], count: int, reports: bool = False) -> list[R]:
     """Call `work` on blocks of `count` samples, in threads if there are enough of them."""
     number = max(-(-count // _SAMPLES_AT_ONCE), min(thread_count(), count // _FEWEST_A_THREAD))
-    if number <= 1:
-        return [work(slice(None))]
-    blocks, parts = pairwise(count * k // number for k in range(number + 1)), []
     with serial_blas():
+        if number <= 1:
+            return [work(slice(None))]
+        blocks, parts = pairwise(count * k // number for k in range(number + 1)), []
         for part in in_order(work, starmap(slice, blocks)):
             parts.append(part)
             progress(len(parts) / number) if reports else checkpoint()

@@ -38,9 +38,14 @@ def highest_peak(values: Array) -> int:
     return int(inner[values[inner].argmax()] if len(inner) else values.argmax())
 
 
-def dipolar_peak(fitter: DipoleFitter, white: Array) -> int:
-    """The sample of `white` (samples, m) at which one dipole explains the most."""
-    return highest_peak(fitter.lattice.scan(white).max(axis=0))
+def dipolar_peaks(fitter: DipoleFitter, white: Array) -> list[int]:
+    """The sample of each of `white` (n, samples, m) at which one dipole explains the most."""
+    peaks = []
+    for at in range(0, len(white), _SPIKES_AT_ONCE):
+        some = white[at : at + _SPIKES_AT_ONCE]
+        powers = fitter.lattice.scan(some.reshape(-1, some.shape[2])).max(axis=0)
+        peaks += [highest_peak(each) for each in powers.reshape(len(some), -1)]
+    return peaks
 
 
 def half_rise(waveform: Array) -> int:
@@ -90,7 +95,7 @@ def fitted_at(fitter: DipoleFitter, white: Array, rise: int) -> list[int]:
 
     That is the peak, which is sought after the first `rise` samples; with any such, half way up.
     """
-    peaks = [rise + dipolar_peak(fitter, each[rise:]) for each in white]
+    peaks = [rise + at for at in dipolar_peaks(fitter, white[:, rise:])]
     if not rise:
         return peaks
     fields = white_fields(fitter, *fitter.locate(white[range(len(white)), peaks]))

@@ -14,7 +14,7 @@ import scipy
 
 from workbench.core.clinical.spikes.fit import (
     CHANCE_POWER,
-    dipolar_peak,
+    dipolar_peaks,
     highest_peak,
     white_fields,
 )
@@ -119,7 +119,7 @@ class FocusSearch:
     def singles(self) -> FociSet:
         """Each spike's own dipole at its own peak. These `fields` keep their size."""
         own = self._own
-        peaks = own.start + np.array([dipolar_peak(self.fitter, each[own]) for each in self.white])
+        peaks = own.start + np.array(dipolar_peaks(self.fitter, self.white[:, own]))
         data = self.white[np.arange(len(peaks)), peaks].astype(float)
         blocks = tracked(range(0, len(data), 256))
         found = [self.fitter.locate(data[at : at + 256]) for at in blocks]

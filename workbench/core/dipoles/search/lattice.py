@@ -68,10 +68,11 @@ class DipoleLattice:
 
     def scan(self, data: Array) -> Array:
         """Return the power (nodes, n) of whitened `data` (n, m) that each node explains."""
-        return explained_by(self._single, data)
+        return explained_by(self.single, data)
 
     @cached_property
-    def _single(self) -> Array:
+    def single(self) -> Array:
+        """The `basis` in single precision, which suffices for a scan."""
         return self.basis.astype(np.float32, copy=False)
 
     def outside(self, points: Array, margin: float = 0.0) -> Array:

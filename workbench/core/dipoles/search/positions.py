@@ -41,6 +41,16 @@ class Located(NamedTuple):
     leads: Array
 
 
+class _Trials(NamedTuple):
+    """The same for each start, with its `chi2` (n,) and its lead's principal `powers` (n, 3)."""
+
+    position: Array
+    moment: Array
+    leads: Array
+    chi2: Array
+    powers: Array
+
+
 @dataclass(frozen=True)
 class _ThreeDirections:
     """The part of `outer` in which no direction of the moment is silent: a `SearchRegion`."""
@@ -99,38 +109,35 @@ class DipoleSearch:
             leads = lead_and_gradient(self._field, starts[firsts])[which]
         else:
             leads = lead_and_gradient(self._field, starts)
-        position, leads = self._refine(starts, leads, samples, data, self._region, exact)
-        found = Tangent.of(leads, self._silent, data=data)
-        has_third = found.axes[:, 0].any(axis=1)
-        edge = (self._silent * (1 + _EDGE)) ** 2 * found.powers[:, 2]
-        if exact and len(stuck := np.flatnonzero(has_third & (found.powers[:, 0] < edge))):
-            self._slide(position, leads, stuck, data[stuck])
-            found = Tangent.of(leads, self._silent, data=data)
+        found = self._refine(starts, leads, samples, data, self._region, exact)
+        weakest, edge = found.powers[:, 0], self._silent**2 * found.powers[:, 2]
+        if exact and (on_edge := (weakest > edge) & (weakest < (1 + _EDGE) ** 2 * edge)).any():
+            self._slide(found, data, np.flatnonzero(on_edge))
         if samples[-1] == len(samples) - 1:
-            return Located(position, found.moment, leads)
-        winners = _leaders(samples, found.products[:, 6, 6] * self._handicaps(found))
-        return Located(position[winners], found.moment[winners], leads[winners])
+            return Located(found.position, found.moment, found.leads)
+        winners = _leaders(samples, found.chi2 * self._handicaps(found))
+        return Located(found.position[winners], found.moment[winners], found.leads[winners])
 
-    def _handicaps(self, found: Tangent) -> Array:
+    def _handicaps(self, found: _Trials) -> Array:
         """2 for a minimum that needs both the third direction and a huge moment, otherwise 1.
 
         In the middle of a real skull all three directions are equally faint, and a huge dipole
         there mimics several superficial ones. It must halve the residual to be believed.
         """
         is_huge = np.linalg.norm(found.moment, axis=1) > _HUGE_MOMENT
-        return 1.0 + (is_huge & found.axes[:, 0].any(axis=1) & (self._silent == SILENT))
+        has_third = found.powers[:, 0] > SILENT**2 * found.powers[:, 2]
+        return 1.0 + (is_huge & has_third & (self._silent == SILENT))
 
-    def _slide(self, position: Array, leads: Array, stuck: Array, data: Array) -> None:
+    def _slide(self, found: _Trials, data: Array, stuck: Array) -> None:
         """Move the fits that stopped where the third direction falls silent along that edge.
 
         Outside a sphere chi2 jumps up there, so every free step across it fails.
         """
-        region = _ThreeDirections(self._region, self._field)
-        slid, there = self._refine(
-            position[stuck], leads[stuck], np.arange(len(stuck)), data, region
-        )
-        inside = self._region.clearance(slid)[0] > -1e-4
-        position[stuck[inside]], leads[stuck[inside]] = slid[inside], there[inside]
+        region, own = _ThreeDirections(self._region, self._field), np.arange(len(stuck))
+        slid = self._refine(found.position[stuck], found.leads[stuck], own, data[stuck], region)
+        inside = self._region.clearance(slid.position)[0] > -1e-4
+        for old, new in zip(found, slid, strict=True):
+            old[stuck[inside]] = new[inside]
 
     def _starts(self, data: Array) -> tuple[Array, Array]:
         """The promising local maxima of the explained power: their samples and nodes."""
@@ -151,22 +158,24 @@ class DipoleSearch:
         data: Array,
         region: SearchRegion,
         exact: bool = True,
-    ) -> tuple[Array, Array]:
-        """Move each trial's `position`, and the `leads` there, to its minimum. Return both."""
+    ) -> _Trials:
+        """Move each start's `position`, and the `leads` there, to its minimum."""
         from workbench.core.dipoles.search.kernels import advance
 
         count, has_rivals = len(data), samples[-1] < len(samples) - 1
         step, system, work = np.zeros((count, 3)), np.zeros((count, 3, 4)), np.empty((3, 4))
         chi2, reach, active = np.full(count, np.inf), np.zeros(count), np.arange(count)
-        best = leads
+        best = _Trials(position, np.zeros((count, 3)), leads, chi2, np.zeros((count, 3)))
         for _ in range(_MOST_STEPS):
-            products = Tangent.of(leads, self._silent, data=data[active]).products
-            better = np.empty(len(active), bool)
+            tangent = Tangent.of(leads, self._silent, data=data[active])
+            products, better = tangent.products, np.empty(len(active), bool)
             advance(
                 active, products, _LONGEST_STEP, position, step, chi2, reach, system, better, work
             )
-            if leads is not best:
-                best[active[better]] = leads if better.all() else leads[better]
+            moved = active[better]
+            best.moment[moved], best.powers[moved] = tangent.moment[better], tangent.powers[better]
+            if leads is not best.leads:
+                best.leads[moved] = leads if len(moved) == len(leads) else leads[better]
             near = active
             if region is self._region:
                 near = active[self.lattice.outside((position + step)[active])]
@@ -182,7 +191,7 @@ class DipoleSearch:
             if not len(active := active[moving]):
                 break
             leads = lead_and_gradient(self._field, ends[active])
-        return position, best
+        return best
 
 
 def _bounded(region: SearchRegion, positions: Array, system: Array, reach: Array) -> Array:
