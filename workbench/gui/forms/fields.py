@@ -107,7 +107,7 @@ class TextField(Field):
         self.boxes = [QLineEdit() for _ in range(parameter.count or 1)]
         for place, box in enumerate(self.boxes):
             box.setMaxLength(1_000_000)
-            box.setMinimumWidth(36)
+            box.setMinimumWidth(30)
             box.setAccessibleName(" ".join([parameter.label, *spec.parts[place : place + 1]]))
             box.textEdited.connect(self.edited)
             box.returnPressed.connect(self.submitted)
