@@ -17,10 +17,11 @@ from numba.extending import models, overload, register_model
 
 from workbench.core.record import Array
 from workbench.core.running.jit import inlined, instruction, kernel
+from workbench.core.running.vectors import repeated, shuffled, transposed
 
 LANES = 16
 _IN_CACHE = 256  # So many points go through their remaining passes together.
-_TILE = 64
+_TILE = 8  # Rows turn into points, and back, in squares of this side.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FUSED = ("contract",)
 
@@ -43,11 +44,6 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(builder.bitcast(first, _VECTOR.as_pointer()), [values[1]])
 
 
-def _shuffled(builder: Any, first: Any, second: Any, places: Any) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(places))
-    return builder.shuffle_vector(first, second, mask)
-
-
 @instruction
 def _load(_typing: Any, work: Any, at: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -64,11 +60,55 @@ def _store(_typing: Any, work: Any, at: Any, point: Any) -> Any:
     return types.void(work, types.intp, _POINT), code
 
 
+def _turning(is_inward: bool) -> Any:
+    """Return an instruction that moves a square between rows of `data` and points of `work`.
+
+    `places` (LANES,) are where the rows start in the flat `data`. The square has the lanes from
+    `lane` on, the samples from `at` on, and each row is multiplied by its one of the `scales`.
+    """
+    row_type = ir.VectorType(ir.DoubleType(), _TILE)
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data, places, scales, work = (
+            context.make_array(signature.args[k])(context, builder, values[k]).data
+            for k in range(4)
+        )
+        lane, at = values[4:]
+        rows, points, factors = [], [], []
+        for k in map(at.type, range(_TILE)):
+            place = builder.load(builder.gep(places, [builder.add(lane, k)]))
+            rows.append(builder.gep(data, [builder.add(place, at)]))
+            point = builder.mul(builder.add(at, k), at.type(LANES))
+            points.append(builder.gep(work, [builder.add(point, lane)]))
+            scale = builder.load(builder.gep(scales, [builder.add(lane, k)]))
+            factors.append(repeated(builder, scale, _TILE))
+        sources, targets = (
+            [builder.bitcast(each, row_type.as_pointer()) for each in side]
+            for side in ((rows, points) if is_inward else (points, rows))
+        )
+        square = [builder.load(each, align=8) for each in sources]
+        square = square if is_inward else transposed(builder, square)
+        square = list(map(builder.fmul, square, factors))
+        square = transposed(builder, square) if is_inward else square
+        for row, target in zip(square, targets, strict=True):
+            builder.store(row, target, align=8)
+
+    def typed(
+        _typing: Any, data: Any, places: Any, scales: Any, work: Any, _l: Any, _a: Any
+    ) -> Any:
+        return types.void(data, places, scales, work, types.intp, types.intp), code
+
+    return instruction(typed)
+
+
+_gather, _scatter = _turning(True), _turning(False)
+
+
 @instruction
 def _times_i(_typing: Any, point: Any) -> Any:
     def code(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         places = range(LANES // 2, LANES // 2 + LANES)
-        return _shuffled(builder, builder.fneg(values[0]), values[0], places)
+        return shuffled(builder, builder.fneg(values[0]), values[0], places)
 
     return _POINT(_POINT), code
 
@@ -79,8 +119,7 @@ def _define(operation: Any, name: str, other: Any) -> None:
     def code(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         first, second = values
         if other != _POINT:
-            second = builder.insert_element(first, second, ir.IntType(32)(0))
-            second = _shuffled(builder, second, second, [0] * LANES)
+            second = repeated(builder, second, LANES)
         return getattr(builder, name)(first, second, flags=_FUSED)
 
     compiled = instruction(lambda _typing, a, b: (_POINT(_POINT, other), code))
@@ -179,7 +218,8 @@ def convolve(
     place: tuple[int, int],
 ) -> None:
     """Convolve `data[rows, span]`, at most `LANES` rows, and put the last outputs in
-    `out[rows, place]`. A row that is not finite gives NaNs. `work` is (points, LANES)."""
+    `out[rows, place]`. A row that is not finite gives NaNs. `work` is (points, LANES).
+    All arrays are contiguous."""
     length, count = span[1] - span[0], place[1] - place[0]
     lanes, scales, used = np.empty(LANES, np.int64), np.empty(LANES), 0
     for row in rows:
@@ -194,17 +234,20 @@ def convolve(
             out[row, place[0] : place[1]] = 0.0 if total < 1 else np.nan
     if not used:
         return
-    for tile in range(0, length, _TILE):
-        points = work[tile : min(tile + _TILE, length)]
+    # Spare lanes repeat the last row. Each row's last square overlaps the one before it.
+    starts, inverse = lanes * data.shape[1] + span[0], 1 / scales
+    for begin in range(0, length if length >= _TILE else 0, _TILE):
+        for lane in range(0, LANES, _TILE):
+            _gather(data, starts, inverse, work, lane, min(begin, length - _TILE))
+    for at in range(length if length < _TILE else 0):
         for lane in range(LANES):
-            values, scale = data[lanes[lane], span[0] + tile :], 1 / scales[lane]
-            for at in range(len(points)):
-                points[at, lane] = values[at] * scale
+            work[at, lane] = data[lanes[lane], span[0] + at] * inverse[lane]
     work[length:] = 0.0
     _circular(work, plan[0], plan[1], plan[2])
-    for tile in range(0, count, _TILE):
-        points = work[length - count + tile : min(length - count + tile + _TILE, length)]
+    starts, valid = lanes * out.shape[1] + place[0], work[length - count :]
+    for lane in range(0, used, _TILE):
+        for begin in range(0, count if count >= _TILE else 0, _TILE):
+            _scatter(out, starts, scales, valid, lane, min(begin, count - _TILE))
+    for at in range(count if count < _TILE else 0):
         for lane in range(used):
-            values, scale = out[lanes[lane], place[0] + tile :], scales[lane]
-            for at in range(len(points)):
-                values[at] = points[at, lane] * scale
+            out[lanes[lane], place[0] + at] = valid[at, lane] * scales[lane]

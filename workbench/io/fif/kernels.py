@@ -1,4 +1,4 @@
-"""The inner loop of reading FIF samples."""
+"""The inner loops of reading and writing FIF samples."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from numba.core import cgutils
 
 from workbench.core.record import Array
 from workbench.core.running.jit import instruction, kernel
+from workbench.core.running.vectors import repeated, shuffled, transposed
 
 # Neighbouring channels are turned from columns into rows in squares of this side, in registers.
 _TILE = 8
@@ -23,24 +24,6 @@ def _swapped(_typing: Any, value: Any) -> Any:
         return builder.bitcast(builder.bswap(bits), values[0].type)
 
     return value(value), code
-
-
-def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places)
-    return builder.shuffle_vector(first, second, mask)
-
-
-def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Riffling a square's upper rows with its lower ones, once for each halving, transposes it."""
-    half = _TILE // 2
-    riffle = [at // 2 + _TILE * (at % 2) for at in range(2 * _TILE)]
-    for _ in range(_TILE.bit_length() - 1):
-        rows = [
-            _shuffled(builder, upper, lower, places)
-            for upper, lower in zip(rows[:half], rows[half:], strict=True)
-            for places in (riffle[:_TILE], riffle[_TILE:])
-        ]
-    return rows
 
 
 @instruction
@@ -64,12 +47,11 @@ def _decode_tile(_typing: Any, stored: Any, corner: Any, gains: Any, out: Any, p
         for down in range(_TILE):
             octets = ir.VectorType(ir.IntType(8), size * _TILE)
             row = builder.load(address(0, source, down, octets), align=1)
-            rows.append(builder.bitcast(_shuffled(builder, row, row, reverse), numbers))
-        for down, row in enumerate(_transposed(builder, rows)):
+            rows.append(builder.bitcast(shuffled(builder, row, row, reverse), numbers))
+        for down, row in enumerate(transposed(builder, rows)):
             wide = (builder.sitofp if is_whole else builder.fpext)(row, doubles)
             gain = builder.load(address(2, target[:1], down, ir.DoubleType()))
-            gain = builder.insert_element(wide, gain, ir.IntType(32)(0))
-            scaled = builder.fmul(wide, _shuffled(builder, gain, gain, [0] * _TILE))
+            scaled = builder.fmul(wide, repeated(builder, gain, _TILE))
             builder.store(scaled, address(3, target, down, doubles), align=8)
 
     return types.void(stored, corner, gains, out, place), code
@@ -94,3 +76,16 @@ def decode(stored: Array, channels: Array, gains: Array, out: Array, first: int)
             for at in range(count):
                 values[at] = _swapped(stored[at, np.uint64(channel)]) * gain
             row += 1
+
+
+@kernel
+def encode(data: Array, gains: Array, stored: Array) -> None:
+    """Put `data` (channels, samples), divided by the `gains`, into `stored`
+    (samples, channels), in single precision and with the bytes in the other order."""
+    run = 4 * _TILE  # So many rows of `stored` stay in the nearest cache.
+    for begin in range(0, len(stored), run):
+        rows = stored[begin : begin + run]
+        for channel in range(len(data)):
+            values, factor = data[channel, begin:], 1 / gains[channel]
+            for at in range(len(rows)):
+                rows[at, channel] = _swapped(np.float32(values[at] * factor))
