@@ -15,6 +15,7 @@ from workbench.core.errors import FileError
 from workbench.core.feedback import aside, collecting_warnings, progress, warn
 from workbench.core.running.parallel import in_order, serial_blas
 from workbench.io.eeg import brainvision, edf
+from workbench.io.fif.buffer_writing import fill, is_worth_filling
 from workbench.io.fif.buffers import Buffers, buffers_of
 from workbench.io.fif.categories import stored_averaging
 from workbench.io.fif.sensors import info_from_sensors, sensors_from_info
@@ -237,6 +238,7 @@ def write_recording(recording: Recording, path: Path) -> None:
     buffer = math.ceil(recording.sfreq)
     offset, step = recording.file_offset, max(recording.block_length() // buffer, 1) * buffer
     skips = skips_of(recording.annotations, recording.sfreq)
+    is_filled = not len(skips) and is_worth_filling(recording, path)
     held: dict[int, Array] = {}
     channels = np.arange(len(recording.sensors))
 
@@ -268,6 +270,9 @@ def write_recording(recording: Recording, path: Path) -> None:
         def _read_segment_file(
             self, data: Array, rows: Any, _file: int, start: int, stop: int, *_scaling: Any
         ) -> None:
+            if is_filled:
+                data[:] = 0.0
+                return
             every = samples(start - offset, stop - offset)
             data[:] = every if np.array_equal(channels[rows], channels) else every[rows]
 
@@ -280,4 +285,7 @@ def write_recording(recording: Recording, path: Path) -> None:
         note_trials(annotations, recording)
     raw.set_annotations(annotations, emit_warning=False, verbose="error")
     with serial_blas():
-        raw.save(path, buffer_size_sec=1.0, verbose="error")
+        raw.save(path, tmax=0 if is_filled else None, buffer_size_sec=1.0, verbose="error")
+        if is_filled:
+            gains = np.array([channel["cal"] for channel in info["chs"]], float)
+            fill(path, recording, gains, buffer, step)

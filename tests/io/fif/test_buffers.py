@@ -6,7 +6,10 @@ from hypothesis import strategies as st
 
 from tests.support import simulate
 from workbench import api
+from workbench.io.fif import buffer_writing
 from workbench.io.fif.buffers import buffers_of
+from workbench.io.fif.outline import walked
+from workbench.io.fif.tags import ID_TYPE
 
 
 @pytest.fixture(scope="module", params=["short", "int", "single", "double"])
@@ -44,3 +47,21 @@ def test_a_file_cut_short_after_opening_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:100_000])
     with pytest.raises(api.FileError, match="cut short"):
         recording.read()
+
+
+@pytest.mark.parametrize("sfreq", [1000.0, 600.615])
+def test_buffers_written_directly_are_the_bytes_that_mne_writes(sfreq, tmp_path, monkeypatch):
+    samples = np.random.default_rng(0).standard_normal((37, 70_013)) * 1e-5
+    samples[3, 50] = np.nan
+    raw = simulate.plain_raw(samples, sfreq=sfreq, first_samp=77)
+    for number, channel in enumerate(raw.info["chs"]):
+        channel["cal"], channel["range"] = 1 / (number + 1), 0.3
+    raw.set_annotations(mne.Annotations([1, 60], [2, 0], ["BAD_cough", "late"]))
+    recording, contents = api.read(simulate.saved(raw, tmp_path / "x_raw.fif", fmt="double")), []
+    for least in (np.inf, 0):
+        monkeypatch.setattr(buffer_writing, "_WORTH_THE_KERNEL", least)
+        api.write(recording, path := tmp_path / "copy_raw.fif", overwrite=True)
+        with walked(path) as (file, tags):
+            contents.append([(e.kind, e.content(file)) for e in tags if e.code != ID_TYPE])
+    assert contents[0] == contents[1]
+    assert buffer_writing.is_worth_filling(recording, path)

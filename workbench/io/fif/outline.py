@@ -26,7 +26,7 @@ _WRAPPERS = {999, 100, 103, 350, 500}
 _POINTS_BLOCK, _REFERENCE_BLOCK, _BAD_CHANNELS_BLOCK = 107, 118, 359
 _ROLE, _PART_NUMBER, _PART_NAME = 115, 117, 118
 _PREVIOUS, _NEXT = 1, 2
-_ASPECT_KIND, _TRANSFORM, _DATA_BUFFER, _FRAME, _NAME_LIST = 210, 222, 300, 3506, 3507
+_ASPECT_KIND, _TRANSFORM, DATA_BUFFER, _FRAME, _NAME_LIST = 210, 222, 300, 3506, 3507
 _WORTH_A_COPY = 1 << 23
 
 
@@ -98,7 +98,7 @@ def outline(path: Path) -> FifOutline:
                     link = {}
             elif block == _REFERENCE_BLOCK:
                 link[tag.kind] = tag
-            elif tag.kind == _DATA_BUFFER and block in RAW_BLOCKS:
+            elif tag.kind == DATA_BUFFER and block in RAW_BLOCKS:
                 found.buffers.append((tag.position, tag.length, tag.code))
             elif tag.kind == _NAME_LIST and block == _BAD_CHANNELS_BLOCK:
                 found.bads = found.bads or tag.text(file).split(":")

@@ -116,6 +116,11 @@ def _damaged(path: Path, fault: str) -> FileError:
     return FileError(f"{path} is damaged: {fault}. Copy it again from its source.")
 
 
+def adjacent_header(kind: int, code: int, length: int) -> bytes:
+    """Return what precedes the `length` bytes of a tag that the next one follows directly."""
+    return _HEADER.pack(kind, code, length, _ADJACENT)
+
+
 def packed(tags: Iterable[tuple[int, int, bytes]]) -> bytes:
     """Return the bytes of a file of these tags, each a kind, a type and a content.
 
