@@ -14,10 +14,7 @@ from workbench.study.plugins.plugin import Plugin
 from workbench.study.steps.step import methods_in
 
 PROGRAM = "MEG Workbench"
-_NUMERICAL = (
-    *("numpy", "scipy", "numba", "mne", "nibabel", "pydicom"),
-    *("scikit-learn", "scikit-image"),
-)
+_NUMERICAL = ("numpy", "scipy", "numba", "mne", "nibabel", "pydicom", "scikit-image")
 
 
 @cache

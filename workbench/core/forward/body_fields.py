@@ -93,7 +93,8 @@ def share_from(
         whole[every] = fields.reshape(-1, len(every)).T
         return as_measured(sensors, whole)[rows].T.reshape(*fields.shape[:-1], -1) / scales
 
-    planes = seen(np.vstack([brain_fields(sensors, every, size) for size in (1.0, 0.75)]))
+    shells = np.vstack([brain_fields(sensors, every, size) for size in (1.0, 0.75)])
+    planes = np.ascontiguousarray(unit(seen(shells)))
     if organ == "heart" and sensors.sss_rank:
         return lambda pattern: min(5 * _left_by_two(planes, unit(pattern)), 1.0)
     places, to_head = origin + _PLACES[organ], seated.head_position()
@@ -113,12 +114,14 @@ def share_from(
 
 
 def _left_by_two(fields: Array, pattern: Array) -> float:
-    """The power that the best two of the dipoles' `fields` (n, 2, channels) leave of a unit
+    """The power that the best two of the dipoles' unit `fields` (n, 2, channels) leave of a unit
     `pattern`. Each dipole is sought in turn, with the other projected out."""
-    fields, other = unit(fields), np.zeros((len(pattern), 0))
+    other = np.zeros((len(pattern), 0))
+    flat, whole = fields.reshape(-1, len(pattern)), fields @ fields.mT + 1e-9 * np.eye(2)
     for _ in range(6):
-        rest, free = (each - each @ other @ other.T for each in (pattern, fields))
-        amounts, gram = free @ rest, free @ free.transpose(0, 2, 1) + 1e-9 * np.eye(2)
+        rest = pattern - pattern @ other @ other.T
+        seen = (flat @ np.column_stack([rest, other])).reshape(len(fields), 2, -1)
+        amounts, gram = seen[..., 0], whole - seen[..., 1:] @ seen[..., 1:].mT
         gains = (amounts * np.linalg.solve(gram, amounts[..., None])[..., 0]).sum(axis=1)
         other = np.linalg.qr(fields[gains.argmax()].T)[0]
     return float(rest @ rest - gains.max())

@@ -1,17 +1,13 @@
-"""Independent component analysis: our own whitening, and scikit-learn's FastICA for the rotation.
+"""Independent component analysis: whitening, the rotation, and what describes each component."""
 
-See Hyvärinen and Oja (2000), Neural Networks 13: 411–430.
-"""
-
-import warnings
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 import scipy
 
 from workbench.core.cleaning.ica.excerpt import SHORTEST_PIECE, Excerpt, excerpt
 from workbench.core.cleaning.ica.removal import processing_of
+from workbench.core.cleaning.ica.rotation import independent_rotation
 from workbench.core.cleaning.ica.suggestions import suggestions
 from workbench.core.data import Array, Recording
 from workbench.core.data.components import Components
@@ -23,11 +19,6 @@ from workbench.core.noise.whitening import numerical_rank
 
 USUAL_COUNT = 30
 _FEWEST = {"meg": 2, "eeg": 8}
-_ROUNDS, _ITERATIONS = 8, 25
-_TOLERANCE = 1e-4
-_GAUSSIAN_CONTRAST = 0.37457  # The mean of log cosh.
-# Departures from it: 15 standard errors, times the root of the samples; and that of an artefact.
-_DISTINCT, _STRIKING = 1.2, 0.05
 _SAMPLES_PER_WEIGHT = 5
 _SHORT = 20.0
 _BLOCK = 4096
@@ -105,15 +96,14 @@ def _components_of(
     rank = min(numerical_rank(powers), (eeg_rank if modality == "eeg" else meg_rank)(sensors, rows))
     number = _count(wanted, rank, data.shape[1])
     sizes, directions = np.sqrt(powers[:number]), directions[:, :number]
-    # Gaussian courses make FastICA's update nearly singular, which single precision cannot bear.
     white = ((directions / sizes).T.astype(np.float32) @ data).astype(float)
     with stage(0.6, 0.95):
-        rotation = _rotation(white, seed)
+        rotation = independent_rotation(white, seed)
     patterns = (directions * sizes) @ rotation.T
     variance = (patterns**2).sum(axis=0) / powers.sum()
     order = np.argsort(-variance)
     courses = rotation[order] @ white
-    signs = np.where((courses**3).sum(axis=1) < 0, -1.0, 1.0)  # Spikes point up.
+    signs = np.where(np.vecdot(courses**2, courses) < 0, -1.0, 1.0)  # Spikes point up.
     courses *= signs[:, None]
     patterns = patterns[:, order] * signs * scales[:, None]
     own = Excerpt(courses, sample.sfreq, sample.pieces)
@@ -178,51 +168,6 @@ def _count(wanted: int | None, rank: int, samples: int) -> int:
             f"Ask for {supported} at most, or use a longer recording."
         )
     return number
-
-
-def _rotation(white: Array, seed: int) -> Array:
-    """The orthogonal matrix (n, n) that makes the rows of `white` (n, samples) least Gaussian.
-
-    Gaussian courses have no best rotation and turn for ever, so the search ends when the others
-    have come to rest.
-    """
-    from sklearn.decomposition import FastICA
-    from sklearn.exceptions import ConvergenceWarning
-
-    calls = count()
-
-    def contrast(courses: Array) -> tuple[Array, Array]:
-        """The derivatives of log cosh. Being called at each iteration, it lets the user cancel."""
-        progress(next(calls) / (_ROUNDS * _ITERATIONS))
-        slopes = np.tanh(courses, out=courses)
-        return slopes, 1 - np.einsum("ij,ij->i", slopes, slopes) / slopes.shape[1]
-
-    start = np.random.default_rng(seed).standard_normal((len(white), len(white)))
-    rotation = np.linalg.qr(start)[0]
-    for _ in range(_ROUNDS):
-        solver = FastICA(
-            whiten=False,
-            fun=contrast,
-            w_init=rotation,
-            max_iter=_ITERATIONS,
-            tol=_TOLERANCE,
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            solver.fit(white.T)
-        before, rotation = rotation, scipy.linalg.polar(solver.components_)[0]
-        moving = np.abs(rotation @ before.T).max(axis=1) < 0.99
-        unsettled = _non_gaussianity(rotation[moving] @ white).max(initial=0.0)
-        if solver.n_iter_ < _ITERATIONS or unsettled < _DISTINCT / np.sqrt(white.shape[1]):
-            return rotation
-    if unsettled > _STRIKING:
-        warn("Some components had not settled when ICA stopped. Try fewer, or another seed.")
-    return rotation
-
-
-def _non_gaussianity(courses: Array) -> Array:
-    contrasts = (np.logaddexp(courses, -courses) - np.log(2)).mean(axis=1)
-    return np.abs(contrasts - _GAUSSIAN_CONTRAST)
 
 
 def _spectra(courses: Excerpt) -> tuple[Array, Array]:

@@ -54,9 +54,10 @@ def excerpt(recording: Recording, rows: Array, band: tuple[float, float]) -> Exc
     missing, filled = np.zeros(len(rows), int), 0
     for start, stop, first, last in tracked(_plan(recording, len(rows), every, len(taps) // 2)):
         wide = source.read(first, last, rows)
-        known = np.isfinite(wide)
-        missing += (~known).sum(axis=1)
-        for begin, end in true_runs(np.asarray(known.all(axis=0))):
+        with np.errstate(invalid="ignore"):
+            known = np.isfinite(wide.sum(axis=0))
+        missing += (~np.isfinite(wide[:, ~known])).sum(axis=1)
+        for begin, end in true_runs(known):
             low, high = max(begin, start - first), min(end, stop - first)
             if high - low < SHORTEST_PIECE * sfreq:
                 continue
