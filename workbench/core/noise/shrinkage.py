@@ -9,6 +9,7 @@ import scipy
 
 from workbench.core.data import Array
 from workbench.core.feedback import checkpoint
+from workbench.core.running.parallel import in_order, serial_blas
 
 FOLDS = 5
 
@@ -21,13 +22,16 @@ def cross_validated(products: Array, counts: Array) -> Array:
     to what is expected.
     """
     products, total = products[counts > 0], products.sum(axis=0)
-    variances = np.zeros(len(total))
-    for fold in products:
+
+    def left_out(fold: Array) -> tuple[Array, Array, Array]:
         checkpoint()
         values, vectors = np.linalg.eigh(total - fold)
-        variances += _evened(np.einsum("ik,ik->k", vectors, fold @ vectors), values)
+        return values, vectors, _evened(np.einsum("ik,ik->k", vectors, fold @ vectors), values)
+
+    with serial_blas():
+        (values, vectors, _), *folds = in_order(left_out, [np.zeros_like(total), *products])
+    variances = sum(each for _, _, each in folds)
     rising = scipy.optimize.isotonic_regression(variances / counts.sum()).x
-    values, vectors = np.linalg.eigh(total)
     return (vectors * _evened(rising, values).clip(0)) @ vectors.T
 
 

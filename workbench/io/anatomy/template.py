@@ -89,6 +89,12 @@ def template_shells() -> Anatomy:
 
 
 @cache
+def template_cortex() -> tuple[Hemisphere, Hemisphere]:
+    """Return only the template's hemispheres, the left first."""
+    return _hemisphere("left"), _hemisphere("right")
+
+
+@cache
 def template() -> Anatomy:
     """Return the template head at its own size.
 
@@ -99,5 +105,5 @@ def template() -> Anatomy:
         template_shells(),
         t1=Volume(t1.data, np.linalg.inv(MNI305_TO_MNI152) @ t1.affine, "mri"),
         to_mni=Transform("mri", "mni", MNI305_TO_MNI152),
-        cortex=(_hemisphere("left"), _hemisphere("right")),
+        cortex=template_cortex(),
     )

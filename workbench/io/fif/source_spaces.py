@@ -12,7 +12,7 @@ from workbench.core.data import Anatomy, Array, Hemisphere, SourceSpace, Surface
 from workbench.core.data.geometry import unit
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import warn
-from workbench.io.anatomy.template import template
+from workbench.io.anatomy.template import template_cortex
 from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.access import unzipped
 
@@ -124,7 +124,7 @@ def _normals(part: Any) -> Array:
 
 def _hemisphere(white: Surface, side: int) -> Hemisphere:
     """The template's mesh gets back its sphere, inflated shape and curvature, which FIF lacks."""
-    known = template().cortex[side]
+    known = template_cortex()[side]
     if np.array_equal(white.triangles, known.white.triangles):
         return replace(known, white=white, pial=None)
     return Hemisphere(white)
