@@ -12,12 +12,24 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli.commands import doctor, patient, plot, plugin, replay, run, steps, study, work_up
+from workbench.cli.commands import (
+    compile_kernels,
+    doctor,
+    patient,
+    plot,
+    plugin,
+    replay,
+    run,
+    steps,
+    study,
+    work_up,
+)
 from workbench.cli.commands import group as group_command
 from workbench.cli.commands import report as report_command
 from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.core.messages import rank_of
 from workbench.core.on_demand import request
 from workbench.core.running.importing import import_in_turn
 from workbench.io.files.access import check_readable
@@ -91,6 +103,9 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     report_command.add_arguments(report)
     report.set_defaults(_run=partial(study.run_and_print, _working, report_command.run))
     doctor.add_arguments(command("doctor", "Check the installation and its numerics."))
+    ahead = command("compile-kernels", "Compile the numerics now, so that no analysis waits.")
+    compile_kernels.add_arguments(ahead)
+    ahead.set_defaults(_run=partial(study.run_and_print, _working, compile_kernels.run))
     run.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
     group = command("group", "Average a batch's results, and test them within and between people.")
     group_command.add_arguments(group)
@@ -115,7 +130,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
 
 @contextmanager
 def _working() -> Iterator[None]:
-    """Show a progress bar on a terminal, and the warnings once the work has succeeded."""
+    """Show a progress bar on a terminal, and the messages once the work has succeeded."""
     with collecting_warnings() as warnings:
         if sys.stderr.isatty():
             from tqdm import tqdm
@@ -128,14 +143,19 @@ def _working() -> Iterator[None]:
                 yield
         else:
             yield
-    for message in warnings:
-        print(f"warning: {message}", file=sys.stderr)
+    _print_messages(warnings)
+
+
+def _print_messages(messages: list[str]) -> None:
+    for message in messages:
+        print(f"{rank_of(message)}: {message}", file=sys.stderr)
 
 
 def _info(options: argparse.Namespace) -> int:
     facts = api.info(options.file)
-    for message in facts["warnings"] if options.json else facts.pop("warnings"):
-        print(f"warning: {message}", file=sys.stderr)
+    _print_messages(facts["warnings"])
+    if not options.json:
+        del facts["warnings"], facts["doubts"]
     print(json.dumps(facts, indent=2) if options.json else "\n".join(fact_lines(facts)))
     return 0
 
