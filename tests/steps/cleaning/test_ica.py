@@ -11,6 +11,7 @@ from tests.support.components import SAMPLES, SFREQ, left_over, scene, with_samp
 from workbench import api
 from workbench.cli import main
 from workbench.core.cleaning.ica.removal import mixing
+from workbench.core.data import ArraySource
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
 from workbench.core.noise.subspaces import as_measured
@@ -126,7 +127,7 @@ def test_measured_fields_of_the_heart_and_the_eyes_are_recognised(truth, data):
     sensors = replace(measured, projections=()).with_bads(
         measured.names_of(measured.of_kind("mag"))
     )
-    found = api.ica(with_samples(replace(truth.recording, sensors=sensors), samples), 20)
+    found = api.ica(replace(truth.recording, sensors=sensors, source=ArraySource(samples)), 20)
     assert suggested_kinds(found) == ["eye", "heart"]
 
 
@@ -148,7 +149,9 @@ def test_other_helmets(truth, data, name):
     random, rows = np.random.default_rng(0), sensors.of_kind("mag", "grad")
     samples = 1e-13 * random.standard_normal((len(sensors), 6000))
     samples[rows] += 1e-13 * np.outer(random.standard_normal(len(rows)), random.laplace(size=6000))
-    recording = with_samples(replace(truth.recording, sensors=sensors), samples)
+    recording = replace(
+        truth.recording, sensors=sensors, source=ArraySource(samples), n_samples=6000
+    )
     found = api.ica(recording, 5)
     assert found.suggested == ()
     after = api.remove_components(recording, found, [1]).read(channels=rows)

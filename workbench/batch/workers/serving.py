@@ -21,6 +21,7 @@ from workbench.core.feedback import reporting_to
 from workbench.io.files.scratch import remove_own
 
 _REPORT_SECONDS = 0.25
+_RARELY = 1000
 
 
 def _receive(source: BinaryIO, tasks: SimpleQueue[Task]) -> None:
@@ -81,6 +82,11 @@ def serve() -> NoReturn:
     logging.getLogger("workbench").handlers = [logging.StreamHandler()]
     tasks: SimpleQueue[Task] = SimpleQueue()
     threading.Thread(target=_receive, args=(source, tasks), daemon=True).start()
+    # Old objects are searched between cases only, and what the first case imported never again.
+    gc.set_threshold(*gc.get_threshold()[:2], _RARELY)
+    _work(tasks.get(), sink)
+    gc.collect()
+    gc.freeze()
     while True:
         _work(tasks.get(), sink)
         gc.collect()

@@ -32,10 +32,16 @@ _LIBRARY_THREADS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
     *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"),
 )
+# glibc then reuses freed arrays. Having the system clear new ones took an eighth of the time.
+_ALLOCATOR = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+}
 
 
 def _start(threads: int) -> subprocess.Popen[bytes]:
-    environment = os.environ | {"MEG_WORKBENCH_THREADS": str(threads)}
+    environment = _ALLOCATOR | dict(os.environ) | {"MEG_WORKBENCH_THREADS": str(threads)}
     for name in _LIBRARY_THREADS:
         lower = environment.get(name, "").isdecimal() and 0 < int(environment[name]) < threads
         environment[name] = environment[name] if lower else str(threads)
