@@ -306,6 +306,7 @@ from workbench.study.patient.register import Patient, Visit
 from workbench.study.patient.resolver import Context
 from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
+from workbench.study.plugins.commands import search_steps
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
@@ -321,6 +322,7 @@ from workbench.study.sharing import free_text, keep_text, kept_text
 from workbench.study.sharing import gate_of as _gate_of
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import STEPS, Place, Step, find_step, step
 from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results, disk_use
 from workbench.study.storage.packing import pack_study, unpack_study
@@ -328,6 +330,8 @@ from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
 from workbench.workup.left_out import LeftOutRun, left_out_runs
 from workbench.workup.running import WorkUp, work_up
+from workbench.workup.standing.offers import NextStep
+from workbench.workup.standing.stages import Standing, StudyStage, standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -483,6 +487,7 @@ __all__ = [
     "ModelOptions",
     "ModelledChannels",
     "NavigatorImages",
+    "NextStep",
     "Noise",
     "NoiseOptions",
     "Note",
@@ -527,6 +532,7 @@ __all__ = [
     "Sphere",
     "SphereOrigin",
     "Spikes",
+    "Standing",
     "Step",
     "StoredActivity",
     "StoredCurrents",
@@ -534,6 +540,7 @@ __all__ = [
     "Study",
     "StudyError",
     "StudyFile",
+    "StudyStage",
     "SuitedLoose",
     "Surface",
     "Table",
@@ -672,7 +679,9 @@ __all__ = [
     "navigator_images",
     "new_plugin",
     "noise_covariance",
+    "not_with",
     "note",
+    "only_with",
     "pack_study",
     "parameter_group",
     "parse_recipe",
@@ -722,6 +731,7 @@ __all__ = [
     "run_batch",
     "save_final_report",
     "script_text",
+    "search_steps",
     "seed_map",
     "segment",
     "segments_of",
@@ -748,6 +758,7 @@ __all__ = [
     "split_names",
     "sss",
     "stage",
+    "standing",
     "step",
     "stored_epochs",
     "study_files",

@@ -1,16 +1,13 @@
-"""What a form calls a step's choices, and what it says of an input that the study lacks."""
+"""What a form says of a parameter, and of an input that the study lacks."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from workbench import api
+from workbench.report.document import in_sentence
 from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.wording import for_the_window
 
-_NAMES = (
-    *("BEM-1", "BEM-3", "dB", "dSPM", "FDR", "FOCUSS", "ICA", "L-curve", "LORETA", "MCE", "MFT"),
-    *("MNE", "MNI", "Morlet", "Otaniemi", "PCA", "PLF", "PLV", "RAP", "RMS", "sLORETA", "SNR"),
-    *("SSS", "STFT", "tSSS", "Vectorview", "Welch", "wPLI"),
-)
-_TITLES = {name.lower(): name for name in _NAMES}
 _USUAL_MAKERS: dict[type, api.Step[Any]] = {
     api.Averages: api.average,
     api.Events: api.find_events,
@@ -21,9 +18,20 @@ _USUAL_MAKERS: dict[type, api.Step[Any]] = {
 }
 
 
-def choice_title(choice: str) -> str:
-    """Only the case differs from the command line's spelling."""
-    return _TITLES.get(choice, choice)
+def explained(parameter: Parameter, beside: Iterable[Parameter] = ()) -> str:
+    """The parameter's help, which may name its choices, those `beside` it, and other steps."""
+    titles = {name: step.title for name, step in list(api.STEPS.items())}
+    for each in (*beside, parameter):
+        titles |= each.titles
+    return for_the_window(parameter.spec.help, titles)
+
+
+def when_empty(parameter: Parameter) -> str:
+    """What is used if nothing is typed or chosen; "" where something must be, or a list says it."""
+    is_listed = parameter.count == 1 and (parameter.inputs or parameter.choices)
+    if parameter.required or parameter.default not in (None, ()) or is_listed:
+        return ""
+    return f"Empty: {in_sentence(parameter.blank_title)}"
 
 
 def lacking(parameter: Parameter) -> str:

@@ -45,6 +45,17 @@ def tooltip(text: str) -> str:
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
 
 
+def ignore(control: QWidget | QAction, why: str) -> None:
+    """Disable a control that has no effect, and say `why` above its tooltip; "" enables it."""
+    if control.property("ownTip") is None:
+        control.setProperty("ownTip", control.toolTip())
+    own = control.property("ownTip")
+    control.setEnabled(not why)
+    control.setToolTip(
+        tooltip(why).replace("</qt>", "<br>" * bool(own)) + own.removeprefix("<qt>") if why else own
+    )
+
+
 def menu_text(text: str) -> str:
     return text.replace("&", "&&")
 
@@ -81,6 +92,12 @@ def action(
     if keys:
         owner.addAction(made)
     return made
+
+
+def allow(command: QAction, is_possible: bool, why_not: str) -> None:
+    """Enable an entry of the menu bar, or else keep the reason for the search box to show."""
+    command.setEnabled(is_possible)
+    command.setStatusTip("" if is_possible else why_not)
 
 
 def menu_button(text: str, picture: str, fill: Callable[[QMenu], object]) -> QToolButton:

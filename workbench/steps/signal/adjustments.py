@@ -24,6 +24,7 @@ from workbench.steps.parameters.common import (
 )
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import Place, step
+from workbench.study.steps.wording import how_many
 
 Data = Recording | Averages
 
@@ -74,7 +75,7 @@ def filter_recording(
 
 
 def _bad_label(data: Data) -> str:
-    return f"Bad: {listing(data.sensors.bads, 3) or 'none'}"
+    return f"Bad: {listing(data.sensors.bads, 3)}" if data.sensors.bads else "No bad channels"
 
 
 @step(
@@ -90,6 +91,7 @@ def mark_bad(
             label="Good again",
             suggest="channel",
             personal=True,
+            blank="no change",
         ),
     ] = (),
 ) -> Data:
@@ -102,14 +104,15 @@ def mark_bad(
 
 def _baseline_label(averages: Averages) -> str:
     begin, end = averages.conditions[0].baseline or (0, 0)
-    return f"Baseline {begin * 1e3:.0f} to {end * 1e3:.0f} ms"
+    return f"Baseline {begin * 1e3:z.0f} to {end * 1e3:z.0f} ms"
 
 
 @step("Set baseline", menu="Average", name="baseline", adjusts=True, label=_baseline_label)
 def set_baseline(
     averages: Averages,
     span: Annotated[
-        Span | None, Param("The quiet span.", "ms", parts=FROM_TO, blank="up to 0")
+        Span | None,
+        Param("The quiet span.", "ms", parts=FROM_TO, blank="up to 0", label="Baseline"),
     ] = None,
 ) -> Averages:
     """Remove from each channel its mean over a span, by default all up to time 0.
@@ -131,7 +134,7 @@ def _projection_label(data: Data) -> str:
 
 @step(
     "Projections",
-    menu="Recording",
+    menu="Clean",
     name="projections",
     adjusts=True,
     label=_projection_label,
@@ -146,10 +149,13 @@ def set_projections(
             suggest="projection",
             personal=True,
             shared=lambda name: name == "all",
+            label="Switch off",
+            blank="no change",
         ),
     ] = (),
     add: Annotated[
-        Sequence[Projections] | None, Param("More projections: made here, or -proj.fif files.")
+        Sequence[Projections] | None,
+        Param("More projections: made here, or -proj.fif files.", label="Add projections"),
     ] = None,
 ) -> Data:
     """Switch projections off, or add more. Those that the samples already lack stay on.
@@ -163,21 +169,34 @@ def set_projections(
     "Annotate",
     menu="Recording",
     adjusts=True,
-    label=lambda new: f"Annotations: {len(new.annotations)}",
+    label=lambda new: how_many(len(new.annotations), "annotation", "annotations"),
     place=Place.ANNOTATIONS,
 )
 def annotate(
     recording: Recording,
     add: Annotated[
         Sequence[str],
-        Param("Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.", personal=True),
+        Param(
+            "Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.",
+            personal=True,
+            blank="nothing to add",
+        ),
     ] = (),
     remove: Annotated[
-        Sequence[str], Param("Annotations to take away, written likewise.", personal=True)
+        Sequence[str],
+        Param(
+            "Annotations to take away, written likewise.", personal=True, blank="nothing to remove"
+        ),
     ] = (),
     file: Annotated[
         Path | None,
-        Param("Add those of a FIF, .tsv or .csv file.", personal=True, otherwise="left undone"),
+        Param(
+            "Add those of a FIF, .tsv or .csv file.",
+            personal=True,
+            otherwise="left undone",
+            label="From a file",
+            blank="no file",
+        ),
     ] = None,
     counted_from: Annotated[
         Origin,
@@ -186,6 +205,8 @@ def annotate(
             "recording from the start of its acquisition.",
             advanced=True,
             formerly=lambda _: "first-sample",
+            label="Onsets count from",
+            titles={"first-sample": "The first sample", "acquisition": "The start of acquisition"},
         ),
     ] = "auto",
 ) -> Recording:

@@ -22,7 +22,7 @@ def _label(currents: Recording) -> str:
     return f"Currents of {f'{len(rows)} regions' if len(rows) > 1 else currents.sensors.names[0]}"
 
 
-@step("Region currents", menu="Rhythms", label=_label)
+@step("Region currents", menu="Sources", label=_label)
 def region_currents(
     recording: Annotated[Recording, Param("The recording of MEG or EEG.")],
     forward: Forward,
@@ -31,7 +31,9 @@ def region_currents(
         Literal["pca", "aligned"],
         Param(
             "pca follows each region's strongest pattern of currents. aligned is the mean, with "
-            "opposite banks turned the same way: alike in all runs, but weak in a large region."
+            "opposite banks turned the same way: alike in all runs, but weak in a large region.",
+            label="Combine by",
+            titles={"pca": "Strongest pattern (PCA)", "aligned": "Aligned mean"},
         ),
     ] = "pca",
     *,

@@ -308,7 +308,8 @@ class BrowsePanel(Panel):
 
     def _caption(self) -> str:
         """It goes into saved and pinned pictures, so it says only what stays true of them."""
-        parts = [f"Shown with filter: {self.filters.edges.words() or 'none'}"]
+        edges = self.filters.edges.words()
+        parts = [f"Shown with filter: {edges}" if edges else "Shown without a filter"]
         if band := stored_band(self.recording):
             parts.append("Band of the file: {:.3g}–{:.4g} Hz".format(*band))
         of_meg = [trace.kind for trace in self._arrangement.traces if trace.kind in MEG]
