@@ -35,7 +35,7 @@ def speed():
     peer, theirs, jobs = at_its_best(lambda jobs: with_mne(path, jobs), 1)
     error = oracle.relative_error(ours.conditions[0].data[:306], theirs[0].data)
     note = f"1 to 40 Hz, 600 trials; mne preloaded, n_jobs={jobs}; relative difference {error:.0e}"
-    return Row("Filter and average 10 min, 306 channels at 1 kHz", seconds, peer, 3, note)
+    return Row("Filter and average 10 min, 306 channels at 1 kHz", seconds, peer, 5, note)
 
 
 def peak_bytes(minutes):

@@ -148,7 +148,7 @@ def speed(common, recordings):
     )
     assert (worst < (1e-6, 1e-3, 0.5)).all(), note
     what = f"Raw to dSPM and 41 dipoles, {SUBJECTS} subjects of 3 min"
-    return Row(what, seconds, min(peer, in_turn), 5, note)
+    return Row(what, seconds, min(peer, in_turn), 8, note)
 
 
 def growth(common, recordings):

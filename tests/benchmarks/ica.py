@@ -31,6 +31,6 @@ def measure():
         tracemalloc.stop()
     note = "mne's FastICA with the same band, thinning and most iterations"
     return [
-        Row("ICA, 30 components, 3 min at 1 kHz", ours, timed(peer, 1)[0], note=note),
+        Row("ICA, 30 components, 3 min at 1 kHz", ours, timed(peer, 1)[0], 4, note),
         MemoryRow("ICA of an hour at 1 kHz", peak, 500e6, "allocated during the step"),
     ]

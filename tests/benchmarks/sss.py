@@ -54,4 +54,4 @@ def peak_bytes(seconds):
 
 def measure():
     memory = [MemoryRow(f"Peak memory, tSSS of {n} s", peak_bytes(n), 1e9) for n in (100, 1000)]
-    return [speed("SSS", None, 5), speed("tSSS", 10_000, 3), *memory]
+    return [speed("SSS", None, 7), speed("tSSS", 10_000, 3), *memory]

@@ -50,7 +50,7 @@ def fill(path: Path, recording: Recording, gains: Array, buffer: int, step: int)
         ending = file.read()
         file.seek(position - len(adjacent_header(DATA_BUFFER, _FLOAT_TYPE, length)))
         syncing = None
-        for start, found in zip(starts, in_order(buffers, starts), strict=True):
+        for start, found in zip(starts, in_order(buffers, starts, ahead=2), strict=True):
             progress(start / recording.n_samples)
             for each in found:
                 file.write(adjacent_header(DATA_BUFFER, _FLOAT_TYPE, each.nbytes))
