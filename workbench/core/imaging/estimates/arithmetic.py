@@ -179,7 +179,8 @@ def extremes(estimate: SourceEstimate, start: int, stop: int) -> tuple[Array, Ar
     for first, values in estimate.blocks(start, stop):
         ends = values.argmin(axis=1), values.argmax(axis=1)  # Which spares a copy of the block.
         early, late = np.sort(ends, axis=0)
-        columns = np.where(np.abs(values[rows, late]) > np.abs(values[rows, early]), late, early)
+        is_late = np.abs(values[rows, late]) > np.abs(values[rows, early])
+        columns = early + is_late * (late - early)
         larger = np.abs(found := values[rows, columns]) > np.abs(best)
         best[larger], samples[larger] = found[larger], first + columns[larger]
     return best, samples
