@@ -8,11 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+from workbench.core.data import Averages, Events, SourceEstimate
+from workbench.core.data.condition_colours import note_colours
+from workbench.core.data.spectra import ClusterTest
 from workbench.core.errors import StudyError
 from workbench.core.showing import html_repr
 from workbench.io.files.guarding import note_files
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
+from workbench.study.patient.colours import condition_colours
 from workbench.study.patient.findings import ListedFinding, findings_of
 from workbench.study.patient.register import Patient
 from workbench.study.patient.resolver import Context, Resolver
@@ -135,6 +139,9 @@ class Study:
         graph = self.graph
         result = self.stored(graph[item])
         note_files(result, (path for each in graph.ancestry(item) for path in each.files))
+        if isinstance(result, Events | Averages | SourceEstimate | ClusterTest):
+            records = result.conditions if isinstance(result, Averages) else [result]
+            note_colours(records, condition_colours(graph, self.stored))
         return result
 
     def stored(self, item: Item) -> Any:

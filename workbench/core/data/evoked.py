@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from workbench.core.data.condition_colours import ConditionColours, note_colours
 from workbench.core.data.covariance import Covariance
 from workbench.core.data.epochs import Epochs, baseline_samples
 from workbench.core.data.kinds import ANALOG
@@ -94,6 +95,11 @@ class Averages:
     def __post_init__(self) -> None:
         if isinstance(self.conditions, Evoked):
             refuse(self, "conditions", "must be a tuple of averages, as in `(evoked,)`.")
+        colours = ConditionColours()  # So one that is picked from these keeps its colour.
+        averages = [each for each in self.conditions if isinstance(each, Evoked)]
+        for each in averages:
+            colours.meet(each.name)
+        note_colours(averages, colours, replace=False)
 
     def __len__(self) -> int:
         return len(self.conditions)

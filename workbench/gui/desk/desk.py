@@ -1,6 +1,6 @@
 """The open study and the state that the panels share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -8,12 +8,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
+from PySide6.QtGui import QColor
 
 from workbench import api
 from workbench.core.data import (
     Anatomy,
     Array,
     Averages,
+    Covariance,
     DipoleModel,
     Dipoles,
     Events,
@@ -22,6 +24,7 @@ from workbench.core.data import (
     Sensors,
     Transform,
 )
+from workbench.core.data.condition_colours import ConditionColours
 from workbench.core.data.modalities import (
     Modality,
     modalities,
@@ -41,9 +44,11 @@ from workbench.gui.desk.results import NO_RESULTS, ReadResults
 from workbench.gui.desk.view_state import ViewState
 from workbench.gui.desk.workers import Failed, FinishingWorker, Then, Worker
 from workbench.gui.toolkit.preferences import remember_path
+from workbench.gui.toolkit.theme import theme
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
+from workbench.study.patient.colours import condition_colours
 from workbench.study.patient.findings import ListedFinding, findings_of
 from workbench.study.patient.resolver import CORTEX_STEP, Context, Resolver
 from workbench.study.storage.connection import is_study, unchangeable
@@ -58,12 +63,14 @@ class Desk(QObject):
     All changes go through one worker, in the order in which the user asked for them.
 
     `view` holds what the panels want restored with the study; `restored` says that it was.
+    A study is `leaving` before it closes; once it has `left`, nothing of it may stay in a widget.
     While `is_browsing`, a step that takes a recording or averages is given the recording; while
     the workspace `shows_selection`, forms take the selected channels.
     """
 
     changed = Signal()
     leaving = Signal()
+    left = Signal()
     opening = Signal()
     restored = Signal()
     revealed = Signal(object)
@@ -138,6 +145,15 @@ class Desk(QObject):
         if self._findings[0] is not self.graph:
             self._findings = self.graph, findings_of(self.resolver, skip_unreadable=True)
         return self._findings[1]
+
+    @property
+    def colours(self) -> ConditionColours:
+        """The place of each of the study's conditions among the theme's series of colours."""
+        return condition_colours(self.graph, self.result)
+
+    def colours_of(self, names: Iterable[str]) -> list[QColor]:
+        """Return the colours that these conditions have in every view."""
+        return [theme.series(place) for place in self.colours.of(names)]
 
     def listed(self, item: Item) -> dict[int, ListedFinding]:
         """Return the entries of the list of findings for an item, by its rows."""
@@ -266,6 +282,8 @@ class Desk(QObject):
         visit, in_view = self.resolver.visit_of(item), self.context
         if visit and in_view and in_view.visit is not visit:  # A coregistration brings its visit.
             self.focus.select(self.graph.runs_of(item)[0])
+        if item.holds(Covariance) and not self.item(Averages) and (data := self.data_of(item)):
+            self.focus.select(data)  # It is shown beside an average.
         self.focus.select(item)
         self.focus.row = row
         with suppress(WorkbenchError):  # The views say what is wrong with it.
@@ -514,7 +532,7 @@ class Desk(QObject):
 
     def close_study(self) -> None:
         """Cancel the jobs, save the view and close the study."""
-        if self.study:
+        if was_open := self.study is not None:
             self.leaving.emit()
         self.worker.cancel_all()
         self.cortex.leave()  # Afterwards, since a segmentation may just have finished.
@@ -528,6 +546,10 @@ class Desk(QObject):
         self.is_opening = False
         self._resolver, self._findings = Resolver(self.graph, self.result), (self.graph, [])
         self._preview = None
+        self._outdated.clear()
+        if was_open:
+            self.cursor.point = self.cursor.to_mni = None
+            self.left.emit()
         self.changed.emit()
         self.cursor.select(())
         release_memory()

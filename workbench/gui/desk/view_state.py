@@ -61,6 +61,7 @@ class ViewState(BaseModel):
     compare: str | None = None
     landmarks: dict[str, dict[str, list[float]]] = {}
     # Sources
+    images_seen: tuple[int, ...] = ()
     compared: tuple[int, ...] = ()
     source_scales: dict[str, list[float | str]] = {}
     cortex_surface: str = "inflated"

@@ -23,6 +23,7 @@ class FormPane(QStackedWidget):
         self.setMinimumWidth(272)
         desk.changed.connect(self._refresh)
         desk.restored.connect(self._start_afresh)
+        desk.left.connect(self._start_afresh)
         desk.plugins_changed.connect(self._drop_unloaded)
         desk.cursor.moved.connect(self._follow_cursor)
         desk.cursor.selected.connect(self._follow_cursor)

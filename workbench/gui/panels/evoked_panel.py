@@ -118,7 +118,7 @@ class EvokedPanel(Panel):
         assert averages and evoked
         self.evoked, self.selected = evoked, self.desk.selected_rows(evoked.sensors)
         titles = [(f"{each.name} ({each.trials:.0f})", each.name) for each in averages.conditions]
-        self.conditions.offer(titles, evoked.name)
+        self.conditions.offer(titles, evoked.name).mark(self.desk.colours_of(averages.names))
         self.selection.show_for(evoked.sensors)
         item = self.desk.item(Averages)
         assert item

@@ -74,6 +74,9 @@ class PagedPanel(Panel):
     def caveats(self) -> list[str]:
         return self.page.caveats() if self.page else []
 
+    def parts(self) -> list[QWidget]:
+        return [self, *(page.inspector for page in self._made.values() if page.inspector)]
+
     def release(self) -> None:
         for page in self._made.values():
             page.release()

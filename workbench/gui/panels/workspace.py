@@ -16,8 +16,10 @@ from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.resting import AT_REST, analyse, lacks_events
 from workbench.gui.desk.reviewing import refit_without
+from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.clinical import work_up
 from workbench.gui.shell.menus import Menus
+from workbench.gui.toolkit.discarding import discard
 from workbench.gui.toolkit.theme import icon, theme
 from workbench.gui.toolkit.widgets import Notice, button, column, holder, label, row
 from workbench.study.graph import Item
@@ -99,6 +101,10 @@ class Panel(QWidget):
         """What the user must know about the view, beside the warnings of its results."""
         return []
 
+    def parts(self) -> list[QWidget]:
+        """The panel and its inspectors, which the window may have taken over."""
+        return [self, self.inspector] if self.inspector else [self]
+
     def release(self) -> None:
         """Give back what Qt does not free by itself."""
 
@@ -140,6 +146,7 @@ class Workspace(QWidget):
         desk.cursor.moved.connect(self._cursor_moved)
         desk.live.changed.connect(self._follow_cursor)
         desk.restored.connect(self._restore)
+        desk.left.connect(self._discard_panel)
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
@@ -190,6 +197,20 @@ class Workspace(QWidget):
     def _restore(self) -> None:
         if self.panel:
             self.panel.restore()
+
+    def _discard_panel(self) -> None:
+        """The next study gets a new panel, so that no list or plot can keep a patient's data."""
+        panel, self.panel = self.panel, None
+        self._show_empty(self.kind.missing)
+        self._show_notice(None)
+        self.inspector_changed.emit()
+        if panel:
+            for worker in (each for part in panel.parts() for each in part.findChildren(Worker)):
+                worker.close()
+            panel.release()
+            self._pages.removeWidget(panel)
+            for part in panel.parts():
+                discard(part)
 
     def _guarded(self, show: Callable[[], None]) -> None:
         try:

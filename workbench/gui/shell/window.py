@@ -7,7 +7,7 @@ from typing import Any
 
 from PySide6.QtCore import QByteArray, QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QWidget
+from PySide6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QWidget
 
 from workbench import places
 from workbench.gui.desk.desk import Desk
@@ -30,6 +30,7 @@ from workbench.gui.shell.activity import ActivityPane
 from workbench.gui.shell.menus import Menus
 from workbench.gui.shell.opening import open_paths
 from workbench.gui.shell.tree import StudyTree
+from workbench.gui.toolkit.discarding import discard
 from workbench.gui.toolkit.preferences import preferences
 from workbench.gui.toolkit.theme import icon, theme
 from workbench.gui.toolkit.widgets import Notice, action, column, holder, label
@@ -84,6 +85,7 @@ class MainWindow(QMainWindow):
         desk.changed.connect(self._show_title)
         desk.changed.connect(self._show_optional_tabs)
         desk.restored.connect(self._restore_workspace)
+        desk.left.connect(self._close_dialogs)
         desk.revealed.connect(self._reveal)
         desk.step_wanted.connect(self._show_step)
         desk.run_wanted.connect(self._run_step)
@@ -186,6 +188,14 @@ class MainWindow(QMainWindow):
         if change := lent - self._lent:
             self.resizeDocks([self._form_dock], [present + change], Qt.Orientation.Horizontal)
         self._lent = lent
+
+    def _close_dialogs(self) -> None:
+        """What they show, the console's lines and variables too, is the closed study's."""
+        self._clear_error()
+        for dialog in self.findChildren(QDialog):
+            if not dialog.isModal():
+                dialog.close()
+                discard(dialog)
 
     def _restore_workspace(self) -> None:
         self._clear_error()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, QSize, Qt
-from PySide6.QtGui import QAction, QKeySequence, QPaintEvent
+from PySide6.QtGui import QAction, QColor, QIcon, QKeySequence, QPaintEvent, QPixmap
 from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -137,12 +137,30 @@ class Choice(QComboBox):
         self.choose(chosen)
         return self
 
+    def fit_title(self, most: int = 260) -> None:
+        """Widen the box for its present title, up to `most` pixels."""
+        self.setMinimumWidth(
+            min(self.fontMetrics().horizontalAdvance(self.currentText()) + 40, most)
+        )
+
+    def mark(self, colours: Sequence[QColor]) -> None:
+        """Put a patch of colour before each of the first options."""
+        self.setIconSize(QSize(8, 8))
+        for place, colour in enumerate(colours):
+            patch = QPixmap(16, 16)
+            patch.fill(colour)
+            picture = QIcon(patch)
+            picture.addPixmap(patch, QIcon.Mode.Selected)  # Or the list would tint it.
+            self.setItemIcon(place, picture)
+
     def paintEvent(self, event: QPaintEvent) -> None:
         """A title that is too long ends in an ellipsis, not in half a letter."""
         option = QStyleOptionComboBox()
         self.initStyleOption(option)
         option.currentText = self.fontMetrics().elidedText(
-            self.currentText(), Qt.TextElideMode.ElideRight, self.width() - 28
+            self.currentText(),
+            Qt.TextElideMode.ElideRight,
+            self.width() - 28 - self.iconSize().width() * 3 // 2,
         )
         painter = QStylePainter(self)
         with painter:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtGui import QColor, QPainter, QResizeEvent
 
 from workbench.core.data import Array
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import small_font
 from workbench.gui.views.export import Exporter, Numbers
 
+_FEW, _LEAST_PITCH, _AXIS_HEIGHT = 3, 14, 45
 _CORNERS = [(1, 0), (0, 0), (1, 1), (0, 1)]
 """Right or left, and top or bottom. On screen the legend is in the first."""
 
@@ -53,6 +54,7 @@ class Plot(pg.PlotWidget):
         self.exporter.height_for = lambda width: 0.7 * width
         self.series: dict[str, tuple[Array, Array]] = {}
         self._titles = "", ""
+        self._is_beside = False
         self._legend = self.addLegend(offset=(-4, 2), verSpacing=-6)
         self.setMinimumSize(180, 110)
         self._cursor_line: pg.InfiniteLine | None = None
@@ -78,6 +80,7 @@ class Plot(pg.PlotWidget):
         self._legend.setLabelTextSize(size)
         self.setLogMode(x=log_x, y=log_y)
         self.enableAutoRange()
+        self._place_legend()
 
     def add_curve(
         self, name: str, x: Array, y: Array, colour: QColor | None = None, in_legend: bool = True
@@ -95,6 +98,32 @@ class Plot(pg.PlotWidget):
             name=html.escape(name) if name and in_legend else None,
             antialias=True,
             connect="finite",
+        )
+        self._place_legend()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if "_legend" in vars(self):  # pyqtgraph calls this while it is being made.
+            self._place_legend()
+
+    def _place_legend(self) -> None:
+        """A legend that would take over half of the height stands beside the plot, in columns."""
+        legend, plot = self._legend, self.getPlotItem()
+        count = len(legend.items)
+        pitch = max((text.minimumHeight() for _, text in legend.items), default=0) - 6
+        pitch, room = max(pitch, _LEAST_PITCH), self.height() - _AXIS_HEIGHT
+        is_beside = count > _FEW and count * pitch > room / 2
+        if not (is_beside or self._is_beside):
+            return
+        self._is_beside = is_beside
+        rows = max(int((self.height() - 16) // pitch), 1)
+        legend.setColumnCount(-(-count // rows) if is_beside else 1)
+        legend.layout.invalidate()
+        legend.resize(legend.layout.effectiveSizeHint(Qt.SizeHint.PreferredSize))
+        legend.setParentItem(plot if is_beside else plot.getViewBox())
+        legend.anchor(*_anchoring(_CORNERS[0]))
+        plot.layout.setContentsMargins(
+            1, 1, min(legend.width(), self.width() / 2) if is_beside else 1, 1
         )
 
     def add_dots(self, name: str, x: Array, y: Array, colour: QColor | None = None) -> None:
@@ -136,7 +165,8 @@ class Plot(pg.PlotWidget):
             self.clicked.emit(*(10**at if self.getAxis(side).logMode else at for at, side in place))
 
     def _draw(self, painter: QPainter) -> None:
-        self._legend.anchor(*_anchoring(min(_CORNERS, key=self._covered_from)))
+        if not self._is_beside:
+            self._legend.anchor(*_anchoring(min(_CORNERS, key=self._covered_from)))
         self.render(painter)
         self._legend.anchor(*_anchoring(_CORNERS[0]))
 

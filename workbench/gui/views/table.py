@@ -175,6 +175,12 @@ class Table(QTableView):
         self._fit_columns()
         self.verticalScrollBar().setValue(scrolled)
 
+    def height_for_rows(self, count: int) -> int:
+        """Return the height in pixels at which so many rows show, above a scroll bar."""
+        bars = self.horizontalHeader(), self.horizontalScrollBar()
+        around = sum(each.sizeHint().height() for each in bars) + 2 * self.frameWidth()
+        return count * self.verticalHeader().defaultSectionSize() + around
+
     def shorten_first_column(self) -> None:
         """Let long names give way in a narrow pane, so that the numbers stay in sight."""
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)

@@ -4,13 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from workbench.core.data.condition_colours import noted_colours
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import Cluster, ClusterTest
 from workbench.report.plots import panels
 from workbench.report.plots.options import PlotOptions
 from workbench.report.plots.paper import PaperFigure, number
 from workbench.report.plots.registry import plotter
-from workbench.report.plots.scales import PlotScale, scale_for
+from workbench.report.plots.scales import PlotScale, colours_at, scale_for
 
 _MOST_CLUSTERS = 3
 SPAN = "#e3e6ea"
@@ -72,7 +73,9 @@ def _draw_channel(
         return
     kind = KINDS[test.sensors.kinds[test.rows[place]]]
     names = [f"{name} (n = {n})" for name, n in zip(test.conditions, test.trials, strict=True)]
-    panels.curves(figure, axes, times, test.means[:, place, 0][:, shown] * kind.per_si, names)
+    colours = colours_at(noted_colours(test).of(test.conditions))
+    means = test.means[:, place, 0][:, shown] * kind.per_si
+    panels.curves(figure, axes, times, means, names, colours=colours)
     if members.any():
         upright = axes.get_xaxis_transform()
         axes.fill_between(times, 0, 1, members[0], color=SPAN, transform=upright, zorder=0)

@@ -160,7 +160,7 @@ def _painted(
         values = np.append(paint.values, np.nan)[sight.nearest(spread.owners)]
     else:
         steps = min(round(sources.spacing / spread.sheet.graph.data.mean()) or 3, _MOST_SMOOTHING)
-        smooth = spread.matrix(steps) @ np.nan_to_num(paint.values)
+        smooth = spread.smoothed(np.nan_to_num(paint.values, nan=np.nan), steps)
         values = sight.blended(np.where(spread.owners >= 0, smooth, np.nan))
     colours = paint.colours(values)
     image = np.full((*sight.covered.shape, 3), 255, np.uint8)

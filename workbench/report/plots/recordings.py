@@ -14,6 +14,7 @@ from workbench.core.data import (
     Recording,
     Spikes,
 )
+from workbench.core.data.condition_colours import noted_colours
 from workbench.core.data.epochs import stored_epochs
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spikes import ACCEPTED, REJECTED
@@ -31,7 +32,7 @@ from workbench.report.plots.responses import (
     quiet_span,
     shown_rows,
 )
-from workbench.report.plots.scales import scale_for, series
+from workbench.report.plots.scales import colours_at, scale_for, series
 
 _USUAL_SPAN, _MOST_VALUES = 10.0, 10_000_000
 _USUAL_TRACES, _MOST_TRACES = 18, 64
@@ -179,7 +180,8 @@ def _raster(
 def draw_events(figure: PaperFigure, events: Events, options: PlotOptions) -> None:
     counts = events.histogram()
     names = [f"{events.title_of(code)} (n = {count})" for code, count in counts.items()]
-    axes, colours = _raster(figure, names, events.n_samples / events.sfreq, options)
+    axes, _ = _raster(figure, names, events.n_samples / events.sfreq, options)
+    colours = colours_at(noted_colours(events).of_codes(events).values())
     for row, (code, colour) in enumerate(zip(counts, colours, strict=True)):
         axes.vlines(events.onsets[events.codes == code], row - 0.35, row + 0.35, colour, lw=0.5)
     axes.set_ylabel("Event")

@@ -10,6 +10,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from workbench.core.data import Array, Averages, Evoked, Sensors, Waveforms
+from workbench.core.data.condition_colours import noted_colours
 from workbench.core.data.kinds import ANALOG, BRAIN, KINDS, MEG
 from workbench.core.data.modalities import KINDS_OF, SINGLE_MODALITIES, Modality
 from workbench.core.data.selection import select
@@ -23,7 +24,7 @@ from workbench.report.plots import panels
 from workbench.report.plots.options import PlotOptions
 from workbench.report.plots.paper import SMALLER, PaperFigure, cut, number, trial_count
 from workbench.report.plots.registry import plotter
-from workbench.report.plots.scales import scale_for, series
+from workbench.report.plots.scales import colours_at, scale_for, series
 
 _OPTIONS = ("colours", "limits", "time", "window", "condition", "channels")
 _MOST_PEAKS, _LEAST_PROMINENCE, _MOST_MAPS = 3, 0.2, 12
@@ -61,7 +62,8 @@ def draw_averages(figure: PaperFigure, averages: Averages, options: PlotOptions)
     """One condition shows every channel; several show the root mean square of each type."""
     places = panels.named(averages.names, options.condition, "condition")
     chosen = [averages.conditions[place] for place in places]
-    colours = [series(len(averages))[place] for place in places]
+    every = colours_at(noted_colours(averages.conditions[0]).of(averages.names))
+    colours = [every[place] for place in places]
     if any(map(_has_offsets, chosen)):
         chosen = [each.with_baseline(quiet_span(each.times)) for each in chosen]
         figure.remarks.append(offsets_remark(chosen[0].times))

@@ -1,6 +1,7 @@
 """The colours of values, their bars, and the colours of conditions."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -35,6 +36,11 @@ def series(count: int) -> list[str]:
         return usual[:count]
     turns = np.arange(count - len(usual)) * 0.618034 % 1
     return usual + [to_hex(each) for each in matplotlib.colormaps["turbo"](0.05 + 0.9 * turns)]
+
+
+def colours_at(places: Iterable[int]) -> list[str]:
+    """Return the colours at these places of the series."""
+    return [series(place + 1)[place] for place in places]
 
 
 def colour_map(name: str) -> Colormap:

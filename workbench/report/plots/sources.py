@@ -20,6 +20,7 @@ from workbench.core.data import (
     SourceMap,
     SourceSpace,
 )
+from workbench.core.data.condition_colours import noted_colours
 from workbench.core.data.region_spectra import BAND_QUANTITIES
 from workbench.core.errors import InputError
 from workbench.core.imaging.estimates.geometry import (
@@ -36,7 +37,7 @@ from workbench.report.plots.options import PlotOptions
 from workbench.report.plots.paper import PaperFigure, with_unit, wrapped
 from workbench.report.plots.registry import plotter
 from workbench.report.plots.rhythms import measure_of, spectrum_plot
-from workbench.report.plots.scales import PlotScale, activity_scale, scale_for, series
+from workbench.report.plots.scales import PlotScale, activity_scale, colours_at, scale_for, series
 
 MAP_OPTIONS = ("colours", "limits", "surface", "subject")
 _MOST_TIMES, _MOST_IN_KEY = 8, 12
@@ -191,7 +192,8 @@ def draw_estimate(figure: PaperFigure, estimate: SourceEstimate, options: PlotOp
     )
     for sheet in below:
         [axes] = panels.stacked(sheet, 1, panels.TIME)
-        axes.plot(times[shown], course * estimate.factor, color=series(1)[0])
+        [colour] = colours_at(noted_colours(estimate).of([estimate.condition]))
+        axes.plot(times[shown], course * estimate.factor, color=colour)
         for sample in samples:
             axes.axvline(times[sample], color=style.INK, lw=0.5, ls=(0, (3, 2)))
         axes.set(ylabel=with_unit("Largest", unit).replace(" ", "\n", 1), ylim=(0, None))

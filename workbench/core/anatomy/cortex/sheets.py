@@ -154,6 +154,23 @@ class Spread:
             self._matrix = steps, self._weights(steps)
         return self._matrix[1]
 
+    def undefined(self, values: Array) -> Array:
+        """Return which vertices (vertices,) belong to a source whose value is NaN."""
+        return np.append(np.isnan(values), False)[self.owners]
+
+    def smoothed(self, values: Array, steps: int) -> Array:
+        """Return the sources' `values` at the vertices, by `matrix`. NaN stays where it is.
+
+        Beside a NaN the weights of the other sources are made to add up to 1.
+        """
+        weights, known = self.matrix(steps), ~np.isnan(values)
+        if known.all():
+            return weights @ values
+        shares = weights @ known.astype(values.dtype)
+        smooth = weights @ np.where(known, values, 0) / np.where(shares > 0, shares, 1)
+        own = np.append(values, 0)[self.owners]
+        return np.where((shares > 0) & ~np.isnan(own), smooth, own)
+
     def parcelled(self, parcels: Array) -> tuple[Array, Array]:
         """Return each vertex's parcel, and the row of a source in that parcel; both (vertices,).
 

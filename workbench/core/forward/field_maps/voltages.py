@@ -51,6 +51,8 @@ class VoltageMap:
         angles = np.arccos((self._known @ self._known.T).clip(-1, 1))
         self._spacing = min(np.median(np.sort(angles, axis=1)[:, 3]), _WIDEST_SPACING)
         self.outline = _rounded_hull(cap.places)
+        corners = scipy.spatial.ConvexHull(cap.places[good], qhull_options="QJ").vertices
+        self._hull = cap.places[good][np.r_[corners, corners[0]]]
 
         low, high = self.outline.min(axis=0), self.outline.max(axis=0)
         step = (high - low).max() / _GRID
@@ -69,7 +71,14 @@ class VoltageMap:
         self.surface_coverage = self._near(self.surface.xyz - cap.centre)
 
     def weights(self, directions: Array) -> Array:
-        """Return the weights (n, rows) for `directions` (n, 3) from the cap's centre."""
+        """Return the weights (n, rows) for `directions` (n, 3) from the cap's centre.
+
+        Beyond the outermost electrodes the potential stays as it is on the line through them. The
+        spline would go on rising there, to values that nothing measured.
+        """
+        places, directions = self.flatten(self.cap.centre + directions), unit(directions)
+        beyond = ~encloses(self._hull, places)
+        directions[beyond] = _directions(_nearest_on(self._hull, places[beyond]))
         return spline_weights(self._known, directions, _ORDER, _SMOOTHING)
 
     def referenced(self, data: Array) -> Array:
@@ -158,6 +167,15 @@ class ScalpVoltages:
         potential = np.zeros((len(self.coverage), *data.shape[1:]))
         potential[self._mapped] = self._matrix @ self._map.referenced(data)
         return potential
+
+
+def _nearest_on(outline: Array, places: Array) -> Array:
+    """The points (n, 2) of a closed `outline` that are nearest to `places` (n, 2)."""
+    starts, sides = outline[:-1], np.diff(outline, axis=0)
+    along = np.einsum("nsk,sk->ns", places[:, None] - starts, sides)
+    feet = starts + (along / (sides**2).sum(axis=1).clip(1e-12)).clip(0, 1)[..., None] * sides
+    nearest = np.linalg.norm(feet - places[:, None], axis=2).argmin(axis=1)
+    return feet[np.arange(len(places)), nearest]
 
 
 def _rounded_hull(places: Array) -> Array:

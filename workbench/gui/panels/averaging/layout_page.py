@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QMenu, QWidget
 
 from workbench.core.data import Array, Averages, Evoked
@@ -56,17 +57,20 @@ class LayoutPage(QWidget):
                 not is_in_view
             )
 
-    def _shown(self) -> list[tuple[int, Evoked]]:
-        """The averages to overlay, each with the number of its colour; the one in view on top."""
+    def _shown(self) -> list[tuple[QColor, Evoked]]:
+        """The averages to overlay, each with its colour; the one in view on top."""
         evoked, extras = self._panel.evoked, self._desk.view.layout_extras
         self.extras.setEnabled(evoked.plus_minus is not None)
         self.extras.choose(extras if self.extras.isEnabled() else ())
         if self.extras.value:
-            return list(enumerate(derived(evoked, what) if what else evoked for what in extras))
-        hidden = self._desk.view.hidden_conditions
+            parts = (derived(evoked, what) if what else evoked for what in extras)
+            inks = *self._desk.colours_of([evoked.name]), theme.colour("text")
+            return list(zip(inks, parts, strict=False))
+        hidden, conditions = self._desk.view.hidden_conditions, self._conditions()
+        colours = self._desk.colours_of(each.name for each in conditions)
         shown = [
             pair
-            for pair in enumerate(self._conditions())
+            for pair in zip(colours, conditions, strict=True)
             if pair[1] is evoked or pair[1].name not in hidden
         ]
         return sorted(shown, key=lambda pair: pair[1] is evoked)
@@ -80,15 +84,14 @@ class LayoutPage(QWidget):
         options += [("Gradiometer-pair amplitude", "pairs")] * bool(len(self._pairs))
         self.kinds.offer(options, self._desk.view.layout_sensors)
         if self.kinds.value == "pairs":
-            self._averages = [(number, self._paired(each)) for number, each in self._averages]
+            self._averages = [(colour, self._paired(each)) for colour, each in self._averages]
             self._rows = self._pairs[:, 0]
         else:
             self._rows = sensors.of_kind(
                 *(MEG if self.kinds.value == "meg" else [self.kinds.value]), with_bads=True
             )
         overlays = [
-            Overlay(each.name, each.times, each.data, theme.series(number))
-            for number, each in self._averages
+            Overlay(each.name, each.times, each.data, colour) for colour, each in self._averages
         ]
         self.helmet.selected = self._panel.selected
         self.helmet.show_overlays(sensors, overlays, self._rows)
@@ -135,7 +138,7 @@ class LayoutPage(QWidget):
             kind.unit,
             np.array([aligned(each, each.data) for _, each in self._averages]),
             [each.name for _, each in self._averages],
-            [theme.series(number) for number, _ in self._averages],
+            [colour for colour, _ in self._averages],
             spread=np.array([aligned(each, each.standard_error) for _, each in self._averages]),
         )
 

@@ -8,7 +8,6 @@ from workbench.core.data import Averages
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.signal.averaging.field_strength import global_field_power
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
-from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import column, splitter
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.waveforms.butterfly import Pane
@@ -39,18 +38,12 @@ class WaveformsPage(QWidget):
         panes, found = butterfly_panes(evoked, (*BRAIN, "bipolar"), panel.selected), []
         if kind := next((kind for kind in BRAIN if len(panel.good_rows(kind))), None):
             rows, unit = panel.good_rows(kind), KINDS[kind].unit
-            alike = [
-                pair
-                for pair in enumerate(averages.conditions)
-                if np.array_equal(pair[1].times, evoked.times)
-            ]
+            alike = [each for each in averages if np.array_equal(each.times, evoked.times)]
             power = (
-                np.array([global_field_power(each, rows) for _, each in alike]) * KINDS[kind].per_si
+                np.array([global_field_power(each, rows) for each in alike]) * KINDS[kind].per_si
             )
-            names, colours = (
-                [each.name for _, each in alike],
-                [theme.series(number) for number, _ in alike],
-            )
+            names = [each.name for each in alike]
+            colours = panel.desk.colours_of(names)
             panes.append(Pane("Field power", unit, power, names, colours, legend=True))
             table = api.find_peaks(evoked, channels=evoked.sensors.names_of(rows))
             found = list(

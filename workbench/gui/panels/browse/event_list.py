@@ -20,7 +20,10 @@ _EVENT_FILES = "Events (*.fif *.eve *.tsv *.csv *.txt);;All files (*)"
 
 
 class EventList(QWidget):
-    """`shown` are the events that pass the filter; `filtered` says that they have changed."""
+    """`shown` are the events that pass the filter; `filtered` says that they have changed.
+
+    `places` has each code's place in the series of colours.
+    """
 
     time_picked = Signal(float)
     filtered = Signal()
@@ -30,6 +33,7 @@ class EventList(QWidget):
         self._desk = desk
         self._events: Events | None = None
         self.shown: Events | None = None
+        self.places: dict[int, int] = {}
         self.filter = Choice("Show only this code", self._filter_changed)
         self.table = Table(
             "Events", [Heading("Time (s)", ".3f"), Heading("Code", "d"), Heading("Name")]
@@ -55,6 +59,7 @@ class EventList(QWidget):
     def refresh(self) -> None:
         events = self._events = self._desk.current(Events)
         counts = events.histogram() if events else {}
+        self.places = self._desk.colours.of_codes(events) if events else {}
         options = [(f"{events.title_of(code)} ({n})", code) for code, n in counts.items() if events]
         self.filter.offer(
             [(f"All {sum(counts.values())} events", None), *options], self.filter.value
@@ -65,7 +70,7 @@ class EventList(QWidget):
         self.histogram.add_bars(
             list(map(str, counts)),
             np.array(list(counts.values())),
-            list(map(theme.series, range(len(counts)))),
+            list(map(theme.series, self.places.values())),
         )
         self._fill()
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from PySide6.QtCore import QObject
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QWidget
 
@@ -26,10 +27,11 @@ _TITLES = {"highpass": "High-pass", "lowpass": "Low-pass", "notch": "Notch"}
 _OTHER = "other"
 
 
-class FilterControls:
+class FilterControls(QObject):
     """`shown` is the recording through the display filter, whose frequencies are `edges`."""
 
     def __init__(self, owner: QWidget, desk: Desk) -> None:
+        super().__init__(owner)
         self._owner, self._desk, self._graph = owner, desk, desk.graph
         self._recording: Recording | None = None
         self.shown: Recording
@@ -51,7 +53,6 @@ class FilterControls:
         self.more = menu_button("The recording's own filter", "filter-cog-outline", self._fill)
         self.status = label(wrap=True)
         self.status.setContentsMargins(8, 0, 4, 0)
-        desk.restored.connect(lambda: setattr(self, "_graph", desk.graph))
         desk.changed.connect(self._remark_on_results)
 
     @property

@@ -258,7 +258,7 @@ class BrowsePanel(Panel):
 
     def _show_events(self) -> None:
         for view in (self.traces, self.overview):
-            view.events = self.events.shown
+            view.events, view.event_places = self.events.shown, self.events.places
             view.update()
 
     def change(self, **changes: Any) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
 from workbench import api
@@ -34,6 +35,7 @@ from workbench.gui.views.waveforms.butterfly import Pane
 from workbench.study.graph import Item
 
 _FIELD, _HEAD, _MODEL = range(3)
+_TABLES_SHARE, _FEWEST_ROWS = 0.44, 3
 
 
 class DipolesPanel(EvokedPanel):
@@ -82,9 +84,10 @@ class DipolesPanel(EvokedPanel):
         self._comparing = bar.addWidget(self.compared)
         bar.addAction(self.on_the_head.check)
         self._lower = holder(column(bar, self._stack, gap=0))
-        self.setLayout(
-            column(top, splitter({self.listing: 1, self._lower: 3}, vertical=True), gap=0)
-        )
+        self._parts = splitter({self.listing: 1, self._lower: 3}, vertical=True)
+        self._is_shared_by_hand = False
+        self._parts.splitterMoved.connect(lambda: setattr(self, "_is_shared_by_hand", True))
+        self.setLayout(column(top, self._parts, gap=0))
         self._turned_for: Item | None = None
 
     @classmethod
@@ -95,6 +98,7 @@ class DipolesPanel(EvokedPanel):
 
     def refresh(self) -> None:
         self.listing.refresh()
+        self._share_height()
         self._has_average = self.desk.item(Averages) is not None
         for command in self.actions():
             command.setEnabled(self._has_average)
@@ -113,6 +117,19 @@ class DipolesPanel(EvokedPanel):
         elif page == _MODEL:
             self.model.refresh()
         self.on_the_head.refresh(page == _HEAD)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._share_height()
+
+    def _share_height(self) -> None:
+        """The table grows with its rows, the live dipole's too, until the user drags the handle."""
+        if not self._is_shared_by_hand:
+            whole = self._parts.height() - self._parts.handleWidth()
+            spare = _TABLES_SHARE * whole - self.table.height_for_rows(0)
+            fitting = int(spare // self.table.verticalHeader().defaultSectionSize())
+            rows = max(min(len(self.table.rows) + 1, fitting), _FEWEST_ROWS)
+            self._parts.setSizes([height := self.table.height_for_rows(rows), whole - height])
 
     def _turn_to_suit(self, item: Item | None) -> None:
         with QSignalBlocker(self.tabs):

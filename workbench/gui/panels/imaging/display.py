@@ -1,7 +1,7 @@
 """Up to four estimates at one time and place: cortex, slices, colour bars and waveforms."""
 
 import numpy as np
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QWidget
 
@@ -41,9 +41,27 @@ class SourceDisplay(QWidget):
         self.scene.painted.connect(self._painted)
         self.scales.changed.connect(desk.cursor.moved)
         self.plot.time_picked.connect(self.set_time)
-        brains = holder(column(splitter({self.scene: 1, self.volumes: 1}), self.scales, gap=0))
-        below = splitter({self.plot: 1, self.slices: 1})
-        self.setLayout(column(splitter({brains: 7, below: 3}, vertical=True)))
+        self._brains = column(splitter({self.scene: 1, self.volumes: 1}), self.scales, gap=0)
+        self.aside = column()
+        self._details = splitter({self.plot: 1, self.slices: 1})
+        self._parts = splitter({holder(self._brains): 7, self._details: 3}, vertical=True)
+        self._is_square = self.scene.shows_keys = False
+        self.setLayout(column(self._parts))
+
+    def _arrange(self, is_square: bool) -> None:
+        """A square of panes takes the whole height, and each pane has its own colour key.
+
+        The bar with the handles then stands `aside`, and is the active pane's alone.
+        """
+        if is_square == self._is_square:
+            return
+        self._is_square = self.scene.shows_keys = is_square
+        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        self._parts.setOrientation(across if is_square else down)
+        self._details.setOrientation(down if is_square else across)
+        self._parts.setSizes([7000, 3000])
+        self._details.setSizes([7000, 3000] if is_square else [5000, 5000])
+        (self.aside if is_square else self._brains).addWidget(self.scales)
 
     @property
     def cortical(self) -> list[EstimateExcerpt]:
@@ -96,6 +114,8 @@ class SourceDisplay(QWidget):
         self.volumes.setVisible(bool(lattices))
         self.slices.setVisible(active.is_cortical)
         self.plot.setVisible(self.timed is not None)
+        self._arrange(len(cortical) > 2 and not lattices)
+        self.scales.only = active.kind if self._is_square else None
         self.scales.show_excerpts(excerpts)
         arrows = [each for each in dipoles if each.direction is not None]
         self.scene.set_dipoles(
@@ -154,14 +174,15 @@ class SourceDisplay(QWidget):
             np.interp(timed.times, each.times, each.values[rows[each]], np.nan, np.nan)
             for each in drawn
         ]
-        names = _told_apart(drawn)
+        names, conditions = _told_apart(drawn), [each.estimate.condition for each in drawn]
         pane = Pane(
             source_name(timed.estimate.sources, row),
             timed.estimate.shown_unit or "no unit",
             np.array(lines),
             names,
-            [theme.series(self.excerpts.index(each)) for each in drawn],
+            self._desk.colours_of(conditions),
             legend=True,
+            dashes=tuple(conditions[:k].count(name) for k, name in enumerate(conditions)),
         )
         self.plot.show_panes(timed.times, [pane])
 

@@ -94,10 +94,15 @@ class EstimateExcerpt:
         return as_rises(values) if self.is_change else np.abs(values)
 
     @cached_property
-    def strongest(self) -> Array:
-        """The sizes (sources,) at the sample with the highest peak."""
+    def peak(self) -> int:
+        """The place among `times` of the highest peak."""
         peaks = self.sizes(np.array([np.fmax.reduce(self.values), np.fmin.reduce(self.values)]))
-        return self.sizes(np.nan_to_num(self.values[:, np.nan_to_num(peaks).max(axis=0).argmax()]))
+        return int(np.nan_to_num(peaks).max(axis=0).argmax())
+
+    @cached_property
+    def strongest(self) -> Array:
+        """The sizes (sources,) at the `peak`."""
+        return self.sizes(np.nan_to_num(self.values[:, self.peak]))
 
     def nearest(self, point: Array, anywhere: bool = False) -> int | None:
         """The source at `point` (MRI frame), if there is one within the spacing."""

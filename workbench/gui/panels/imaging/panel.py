@@ -27,7 +27,7 @@ from workbench.gui.panels.imaging.tools import SourceTools
 from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.toolkit.widgets import Choice, action, column, label, menu_button, toolbar
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, SMOOTHING
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, SMOOTHING
 from workbench.gui.views.head.picture import Marker
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import is_one_mri
@@ -66,8 +66,8 @@ class SourcesPanel(Panel):
         self._loader, self._tracer = Worker(self, "sources"), Worker(self, "regions")
         self._loaded: dict[str, EstimateExcerpt] = {}
         self._loading: object = None
-        self._faced: object = None
-        self._last_key = ""
+        self._is_faced, self._last_key, self._shown = False, "", set[int]()
+        self._keeps_place: set[int] = set()
         display.activated.connect(self._activate)
         display.painted.connect(self._painted)
         self.methods = Choice("The method", lambda name: self._change(method=name), 7)
@@ -146,13 +146,18 @@ class SourcesPanel(Panel):
 
     def _change(self, **changes: str) -> None:
         desk, item = self.desk, self._active_item()
-        then = partial(choosing.show_instead, desk, self.in_view(desk), item)
+        then = partial(self._show_instead, item, "condition" not in changes)
         choosing.counterpart(desk, item, then, **changes)
+
+    def _show_instead(self, old: Item, keeps_place: bool, item: Item) -> None:
+        """The same data by another method or other sensors stay at their time and place."""
+        self._keeps_place |= {item.number} if keeps_place else set()
+        choosing.show_instead(self.desk, self.in_view(self.desk), old, item)
 
     def _change_kinds(self, modality: Modality, _checked: bool = True) -> None:
         desk, item = self.desk, self._active_item()
         if (measured := choosing.measured_by(desk, item)) and measured[1] != modality:
-            then = partial(choosing.show_instead, desk, self.in_view(desk), item)
+            then = partial(self._show_instead, item, True)
             choosing.by_other_kinds(desk, item, then, modality)
 
     def _fill_comparisons(self, menu: QMenu) -> None:
@@ -176,7 +181,9 @@ class SourcesPanel(Panel):
         self.methods.offer(methods, settings.get("method")).setEnabled(bool(methods))
         names = choosing.conditions_of(desk, item)
         self.conditions.offer(((k, k) for k in names), getattr(result, "condition", ""))
+        self.conditions.mark(desk.colours_of(names))
         self.conditions.setEnabled(bool(names))
+        self.methods.fit_title()
         # The switch never says EEG over an image of the MEG.
         if measured := choosing.measured_by(desk, item):
             desk.set_modality(measured[1])
@@ -228,6 +235,7 @@ class SourcesPanel(Panel):
         }
         display.region_waveforms = None
         display.show_excerpts(list(excerpts.values()), excerpts[active.number], self._dipoles())
+        self._open_on_something()
         self._go_to_new_map()
         self._pages.setCurrentWidget(display)
         self._cortex_bar.setEnabled(bool(display.cortical))
@@ -235,9 +243,43 @@ class SourcesPanel(Panel):
         self.tools.refresh()
         self.player.set_playable(display.timed is not None)
         self._show_regions()
-        if self._faced is None and display.active.is_cortical:
-            self._faced = "Right" if display.point[0] > 0 else "Left"
-            self.sides.choose(self._faced)
+        if not self._is_faced and display.active.is_cortical:
+            self._is_faced = True
+            self._face_point()
+
+    def _open_on_something(self) -> None:
+        """An image starts at its peak when it is first seen, and whenever it would come up blank.
+
+        One that is added for comparison is shown at the time and the place of the others.
+        """
+        desk, display, active = self.desk, self.display, self.display.active
+        before, self._shown = self._shown, {each.item.number for each in display.excerpts}
+        seen, number = desk.view.images_seen, active.item.number
+        if not self._shown <= set(seen):
+            desk.remember("images seen", sorted({*seen, *self._shown}))
+        if number in before or len(self._shown) > 1:
+            return
+        sizes = active.sizes(np.nan_to_num(active.at(display.time_of(active))))
+        is_new = number not in (*seen, *self._keeps_place)
+        if not (is_new or sizes.max() < display.scales.scale_of(active).low):
+            return
+        if not active.estimate.continuous:  # In a recording, the user has chosen the moment.
+            sizes = active.strongest
+        if sizes.any():
+            self._is_faced, sources = False, active.estimate.sources
+            if not (active.is_map or active.estimate.continuous):
+                desk.cursor.set_latency(active.times[active.peak])
+            desk.cursor.set_point(sources.positions[sizes.argmax()], sources.anatomy)
+
+    def _face_point(self) -> None:
+        display, sides = self.display, self.looks["cortex sides"]
+        pane = display.cortical.index(display.active)
+        seat = self.scene.panes[pane].seat(display.row)
+        if seat and sides.value == ("right", "left")[seat[0].side]:
+            self.desk.remember("cortex sides", "both")
+            self.restore()
+        if self.sides.value != FOUR_VIEWS:
+            self.sides.choose(self.scene.view_of(pane, display.row))
             self.scene.look(self.sides.value)
 
     def _go_to_new_map(self) -> None:

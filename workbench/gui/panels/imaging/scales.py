@@ -1,5 +1,7 @@
 """The colour scales of the estimates in view: one for each kind, with its bar."""
 
+from itertools import zip_longest
+
 import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
@@ -32,6 +34,7 @@ class ScaleBars(QWidget):
         self._desk = desk
         self._groups: dict[str, list[EstimateExcerpt]] = {}
         self._scales: dict[str, ColourScale] = {}
+        self.only: str | None = None  # The one kind whose bar shows, if not all do.
         self.bars = [ThresholdBar() for _ in range(MOST_PANES)]
         for bar in self.bars:
             bar.changed.connect(self._dragged)
@@ -41,8 +44,8 @@ class ScaleBars(QWidget):
         self._groups = {}
         for each in excerpts:
             self._groups.setdefault(each.kind, []).append(each)
-        for place, bar in enumerate(self.bars):
-            bar.setVisible(place < len(self._groups))
+        for bar, kind in zip_longest(self.bars, self._groups):
+            bar.setVisible(kind is not None and self.only in (None, kind))
         self._scales = {kind: self._scale(kind) for kind in self._groups}
         for bar, (kind, scale) in zip(self.bars, self._scales.items(), strict=False):
             bar.set_scale(scale, kind.removesuffix(", signed"))

@@ -98,6 +98,7 @@ class SourceTools(QScrollArea):
             self.error,
             label("Threshold", "muted"),
             row(self.way, self.threshold, self.usual),
+            self._display.aside,
             self.reason,
             row(label("Regions of radius", "muted"), self.radius, label("mm", "muted")),
             grid,

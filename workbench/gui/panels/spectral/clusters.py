@@ -125,7 +125,8 @@ class ClustersPage(Page):
         means, inside = test.means[:, place], self._significant[place]
         if test.frequencies is None:
             kind = KINDS[test.sensors.kinds[test.rows[place]]]
-            colours, guides = [theme.series(0), theme.series(1)], (-test.threshold, test.threshold)
+            colours = self.desk.colours_of(test.conditions)
+            guides = -test.threshold, test.threshold
             shown = means[:, 0] * kind.per_si
             panes = [
                 Pane(name, kind.unit, shown, list(test.conditions), colours, legend=True),

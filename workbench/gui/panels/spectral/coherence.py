@@ -47,6 +47,10 @@ class CoherencePage(BandPage):
         if item.key != self._shown[0]:
             self._result = self.desk.result(item)
             self.take(self._result, self._result.band)
+            own = np.nan_to_num(self._result.values(self.measures.value)[self.place, self.bins])
+            self.desk.cursor.set_frequency(
+                self._result.frequencies[self.bins][np.abs(own).argmax()]
+            )
             self.locate.setEnabled(bool(len(self._result.sensors.of_kind(*BRAIN))))
         if (item.key, theme.name) != self._shown:
             self._shown = item.key, theme.name

@@ -138,6 +138,7 @@ class LockingPage(Page):
             )
         ]
         phases = result.differences(pair, row, place)
+        self.polar.places = self.desk.colours.of(result.conditions)
         self.polar.show_phases(
             f"Lead of {first} over {second}", result.conditions, phases, captions
         )

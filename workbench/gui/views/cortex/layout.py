@@ -59,7 +59,10 @@ def viewports(pane: QRect, aspects: Sequence[Aspect]) -> list[Viewport]:
 
 
 def pane_boxes(size: QSize, count: int, aspects: Sequence[Aspect]) -> list[QRect]:
-    """Return the boxes of `count` panes, in the grid that shows the brains largest."""
+    """Return the boxes of `count` panes, in the grid that shows the brains largest.
+
+    Four make a square.
+    """
 
     def box(columns: int) -> QRect:
         return QRect(0, 0, size.width() // columns, size.height() // -(-count // columns))
@@ -67,6 +70,7 @@ def pane_boxes(size: QSize, count: int, aspects: Sequence[Aspect]) -> list[QRect
     if not count:
         return []
     columns = max(range(count, 0, -1), key=lambda n: viewports(box(n), aspects)[0].pixels_per_mm)
+    columns = 2 if count == 4 else columns
     first = box(columns)
     return [
         first.translated(place % columns * first.width(), place // columns * first.height())

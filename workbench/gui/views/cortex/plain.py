@@ -11,7 +11,7 @@ from workbench.core.errors import ContractError
 from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.gui.toolkit.widgets import Choice, column, label, toolbar
 from workbench.gui.views.cortex.colour_scale import ColourScale
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, SMOOTHING, CortexScene
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers
 
 _SURFACES = [("Inflated", "inflated"), ("White", "white"), ("Pial", "pial")]
@@ -82,8 +82,7 @@ class Cortex(QWidget):
         """Colour the `sources` by their `values` (sources,): red if positive, and blue if negative.
 
         `limits` are the magnitudes at which colour begins and at which it is brightest. By default
-        the strongest sources are coloured. A source that is 0 or NaN stays grey. A map with NaN is
-        not smoothed.
+        the strongest sources are coloured. A source that is 0 or NaN stays grey.
         """
         shown = SourceMap(sources, np.asarray(values, float), title, unit)
         if limits and not 0 <= limits[0] <= limits[1]:
@@ -100,11 +99,9 @@ class Cortex(QWidget):
         sizes = np.nan_to_num(as_rises(shown.values) if changes else np.abs(shown.values), posinf=0)
         scale = ColourScale(*(limits or usual_limits(sizes)), signed, changes)
         self.scene.set_panes([(sources, title)])
-        # Smoothing takes NaN for 0, which would give a map of latencies a rim of early ones.
-        self.scene.set_smoothing(0 if np.isnan(shown.values).any() else SMOOTHING)
         self.scene.set_values(0, shown.values, scale, unit)
         if not self._is_faced:
-            self.look("Right" if sources.positions[sizes.argmax(), 0] > 0 else "Left")
+            self.look(self.scene.view_of(0, int(sizes.argmax())))
 
     def look(self, view: str) -> None:
         """Turn to a view by its name in the list above the cortex, such as "Left" or "Top"."""

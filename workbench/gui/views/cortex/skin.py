@@ -33,19 +33,25 @@ class Skin:
         self._surface = "white"
         self._scale: ColourScale | None = None
         self._parcels: Array | None = None
-        self._cut(None)
+        self._gaps: Array | None = None
+        self._cut(None, None)
 
-    def _cut(self, parcels: Array | None) -> None:
-        """Cut the mesh along the borders of `parcels`, so that no colour is blended across them."""
+    def _cut(self, parcels: Array | None, gaps: Array | None) -> None:
+        """Cut the mesh so that no colour is blended across a border.
+
+        The borders are those of the `parcels`, or else of the vertices that are `gaps` in the map.
+        """
         import pyvista
 
         sheet, self._parcels, self.labels = self.spread.sheet, parcels, None
-        self.rows = self.spread.owners
+        self.rows, self._gaps = self.spread.owners, gaps
         triangles, self._mixing = sheet.white.triangles, None
         if parcels is not None:
             self.labels, self.rows = self.spread.parcelled(parcels)
             self._mixing, triangles, origins = cut_along_borders(triangles, self.labels)
             self._cut_rows = self.rows[origins]
+        elif gaps is not None:
+            self._mixing, triangles, self._origins = cut_along_borders(triangles, gaps.astype(int))
         xyz = self._mixed(sheet.shape(self._surface)[0])
         self._mesh = pyvista.PolyData.from_regular_faces(xyz, triangles)
         self._mesh.point_data.active_normals = self._mixed(sheet.shape(self._surface)[1])
@@ -68,8 +74,11 @@ class Skin:
         self, values: Array | None, scale: ColourScale, smoothing: int, parcels: Array | None
     ) -> None:
         """With `parcels` (sources,), nothing is smoothed."""
-        if parcels is not self._parcels:
-            self._cut(parcels)
+        gaps = None
+        if parcels is None and values is not None and np.isnan(values).any():
+            gaps = self.spread.undefined(values)
+        if parcels is not self._parcels or not np.array_equal(gaps, self._gaps):  # type: ignore[arg-type]
+            self._cut(parcels, gaps)
         if scale != self._scale:
             self._scale = scale
             self.actor.SetTexture(_texture(scale))
@@ -80,7 +89,11 @@ class Skin:
             # infinitely far, and would flood its neighbours.
             most = 1 if scale.is_change else 100
             shares = np.nan_to_num(scale.places(values) / (2 * _span(scale))).clip(-most, most)
-            if parcels is None:
+            if gaps is not None:
+                shares = np.where(np.isnan(values), np.nan, shares)
+                smooth = np.nan_to_num(self.spread.smoothed(shares, smoothing))
+                self._places[:, 0] = smooth[self._origins] + 0.5
+            elif parcels is None:
                 self._places[:, 0] = self.spread.matrix(smoothing) @ shares.astype(np.float32) + 0.5
             else:
                 self._places[:, 0] = np.append(shares, 0)[self._cut_rows] + 0.5

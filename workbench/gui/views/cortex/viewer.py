@@ -10,6 +10,7 @@ from PySide6.QtGui import QImage, QMouseEvent, QPainter, QResizeEvent, QWheelEve
 from workbench.core.anatomy.appearance import unsure_vertices
 from workbench.core.anatomy.cortex.sheets import Sheet
 from workbench.core.data import Array, Regions, SourceSpace, Structure
+from workbench.core.data.geometry import unit
 from workbench.core.imaging.regions.parcels import parcel_numbers
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera, Silhouette
@@ -51,6 +52,7 @@ _DISTANCE = 1000
 _CLICK_REACH = 4
 _STROKE_STEP = 4
 _BRUSH = 0.004
+_WELL_SEEN = 0.35  # The cosine of a view's angle to the surface's normal.
 _LEFT, _MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.MiddleButton
 
 
@@ -65,6 +67,7 @@ class CortexScene(Scene):
         self.panes: list[CortexPane] = []
         self.surface, self.hemispheres, self.smoothing = "inflated", "both", SMOOTHING
         self.borders = self.painting = False
+        self.shows_keys = True  # Not on screen above a bar with handles. Figures always have them.
         self.camera, self.caption = CortexCamera.facing(CORTEX_VIEWS["Left"]), ""
         self._uncovered = ""
         self._dipoles = np.zeros((0, 2, 3))
@@ -153,6 +156,22 @@ class CortexScene(Scene):
         )
         self._frame_brain()
 
+    def view_of(self, pane: int, row: int) -> str:
+        """Return the name of the view that faces a source; a lateral one, if that shows it."""
+        if not (seat := self.panes[pane].seat(row)):
+            return "Left"
+        (sheet, vertex), side = seat, ("Left", "Right")[seat[0].side]
+        xyz, normals = sheet.shape("inflated")
+        outward = normals[vertex]
+        if sheet.available("inflated") != "inflated":  # A folded surface's normals point anywhere.
+            outward = unit(
+                (xyz[vertex] - (xyz.min(axis=0) + xyz.max(axis=0)) / 2) / np.ptp(xyz, axis=0)
+            )
+        if outward @ CORTEX_VIEWS[side] > _WELL_SEEN:
+            return side
+        others = f"{side} medial", "Top", "Bottom", "Front", "Back"
+        return max(others, key=lambda name: outward @ CORTEX_VIEWS[name])
+
     def set_smoothing(self, steps: int) -> None:
         if steps != self.smoothing:
             self.smoothing = steps
@@ -185,10 +204,14 @@ class CortexScene(Scene):
         self.redraw()
 
     def frame(self) -> QImage:
-        """The picture as it is now, without waiting for the next repaint."""
+        """The picture as it is now, with its colour keys, without waiting for the next repaint."""
         self._timer.stop()
+        before, self.shows_keys = self.shows_keys, True
         self._render()
-        return self.grab().toImage()
+        picture, self.shows_keys = self.grab().toImage(), before
+        if not before:
+            self.redraw()
+        return picture
 
     @property
     def _sides(self) -> list[int]:
@@ -377,6 +400,8 @@ class CortexScene(Scene):
                 self._place(stage.renderer, port.box)
             self._place(pane.captions.renderer, QRectF(pane.box))
             captions = self._captions(pane, pane.box, ports)
+            if not self.shows_keys:
+                captions.pop("key", None)
             show_captions(self, pane.captions, captions, pane.box.height())
 
     def _use(self, renderers: list[Any]) -> None:

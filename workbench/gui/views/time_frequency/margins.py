@@ -88,4 +88,4 @@ class ImageWithMargins(TimeFrequencyImage):
 def _draw_cut(painter: QPainter, x: Array, y: Array, clear: Array) -> None:
     """Faint in the edge zone."""
     painter.strokePath(polylines(x, y), pen("faint"))
-    painter.strokePath(polylines(x, np.where(clear, y, np.nan)), pen(theme.series(0), 1.5))
+    painter.strokePath(polylines(x, np.where(clear, y, np.nan)), pen("text", 1.2))

@@ -29,6 +29,7 @@ class PolarHistogram(Canvas):
         self.title = ""
         self.captions: list[str] = []
         self.names: Sequence[str] = ()
+        self.places: Sequence[int] = (0, 1)  # Those of the names, in the series of colours.
         self.counts: Array = np.zeros((0, _BINS), int)
         self.means: Array = np.zeros(0, complex)
         self.setMinimumSize(170, 170)
@@ -63,14 +64,14 @@ class PolarHistogram(Canvas):
             painter.drawEllipse(centre, ring, ring)
         for turn in (1, 1j):
             painter.drawLine(QLineF(self._at(-turn), self._at(turn)))
-        for number, each in enumerate(shares):
-            painter.setPen(pen(theme.series(number)))
-            painter.setBrush(theme.series(number, 0.45))
+        for place, each in zip(self.places, shares, strict=False):
+            painter.setPen(pen(theme.series(place)))
+            painter.setBrush(theme.series(place, 0.45))
             for angle, reach in zip(_CENTRES, radius * np.sqrt(each / rim), strict=True):
                 box = QRectF(centre.x() - reach, centre.y() - reach, 2 * reach, 2 * reach)
                 painter.drawPie(box, int(angle - _WIDTH // 2) * 16, _WIDTH * 16)
-        for number, mean in enumerate(self.means):
-            painter.setPen(pen("text" if len(self.means) == 1 else theme.series(number), 2.2))
+        for place, mean in zip(self.places, self.means, strict=False):
+            painter.setPen(pen("text" if len(self.means) == 1 else theme.series(place), 2.2))
             painter.drawLine(QLineF(centre, self._at(mean)))
             painter.drawEllipse(self._at(mean), 2, 2)
         self._draw_text(painter, centre, radius, rim)
@@ -91,7 +92,7 @@ class PolarHistogram(Canvas):
         line(11, self.title)
         for number, caption in enumerate(self.captions):
             coloured = len(self.means) > 1 and number < len(self.means)
-            painter.setPen(pen(theme.series(number) if coloured else "text"))
+            painter.setPen(pen(theme.series(self.places[number]) if coloured else "text"))
             line(y + radius + 26 + _LINE * number, caption)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:

@@ -21,6 +21,7 @@ class Overview(Canvas):
         super().__init__("Overview")
         self.duration, self.page = 1.0, (0.0, 1.0)
         self.amplitude: Array = np.zeros(0)
+        self.event_places: dict[int, int] = {}
         self.events: Events | None = None
         self.spikes: Spikes | None = None
         self.annotations: tuple[Annotation, ...] = ()
@@ -40,7 +41,8 @@ class Overview(Canvas):
         return QRectF(left, 2, max(right - left, 2), self.height() - 4)
 
     def draw(self, painter: QPainter, vector: bool) -> None:
-        state = self.duration, self.amplitude.tobytes(), self.events, self.annotations, self.spikes
+        events = self.events, self.event_places
+        state = self.duration, self.amplitude.tobytes(), events, self.annotations, self.spikes
         self._strip.paint(painter, state, self._draw_strip, vector)
         if vector:
             return
@@ -62,8 +64,8 @@ class Overview(Canvas):
             colour = theme.colour("error" if mark.is_bad else "dipole", 0.55)
             painter.fillRect(self._band(mark.onset, mark.onset + mark.duration), colour)
         if self.events:
-            for number, code in enumerate(np.unique(self.events.codes)[:64]):
-                painter.setPen(pen(theme.series(number)))
+            for number, code in enumerate(np.unique(self.events.codes)[:64].tolist()):
+                painter.setPen(pen(theme.series(self.event_places.get(code, number))))
                 places = np.unique(self.x_of(self.events.onsets[self.events.codes == code]).round())
                 painter.drawLines([QLineF(x, 2, x, 8) for x in places.tolist()])
         if self.spikes:

@@ -50,6 +50,7 @@ class TraceView(Canvas):
         self._right, self._top, self._axis = 64, 16, 20
         self.page: TracePage | None = None
         self.look, self.time = Look(), 0.0
+        self.event_places: dict[int, int] = {}
         self.events: Events | None = None
         self.spikes: Spikes | None = None
         self.annotations: tuple[Annotation, ...] = ()
@@ -216,10 +217,8 @@ class TraceView(Canvas):
         first, last = np.searchsorted(onsets, self.limits + np.array([0, 1e-9]))
         crowded, kinds, free = last - first > self.box.width() / 8, np.unique(codes), 0.0
         for number in range(first, last, int((last - first) / self.box.width()) + 1):
-            colour, x = (
-                theme.series(int(np.searchsorted(kinds, codes[number]))),
-                self.x_of(onsets[number]),
-            )
+            code, x = int(codes[number]), self.x_of(onsets[number])
+            colour = theme.series(self.event_places.get(code, int(np.searchsorted(kinds, code))))
             if not crowded:
                 painter.setPen(pen(colour))
                 painter.setOpacity(0.4)

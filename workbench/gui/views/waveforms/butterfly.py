@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPen, QWheelEvent
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Waveforms
@@ -18,6 +18,8 @@ from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
 _TITLE, _AXIS = 20, 22
 _MOST_BOLD_POINTS = 2000
 _MOST_SMOOTH_LINES = 16
+_DASHES = [5.0, 3.0], [1.0, 3.0], [7.0, 3.0, 1.0, 3.0]
+_SAMPLE = 22
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class Pane:
     It has `values` (lines, samples) in `unit`, and each line a name and a colour.
 
     `guides` are levels to mark, and `spread` (lines, samples) the half-width of a band around each.
-    The axis covers ±`reach` at least.
+    The axis covers ±`reach` at least. `dashes` tell lines of one colour apart: 0 is solid, and 1 to
+    3 are patterns.
     """
 
     title: str
@@ -39,6 +42,14 @@ class Pane:
     spread: Array | None = None
     legend: bool = False
     reach: float = 0.0
+    dashes: tuple[int, ...] = ()
+
+    def pen(self, line: int, width: float) -> QPen:
+        """Return the pen of the line with this number."""
+        made = pen(self.colours[line], width)
+        if self.dashes and self.dashes[line]:
+            made.setDashPattern(_DASHES[self.dashes[line] - 1])
+        return made
 
     def limits(self) -> tuple[float, float]:
         """Return the lowest and the highest value of the pane's axis."""
@@ -178,7 +189,7 @@ class Butterfly(Canvas):
                 edges = np.r_[values + pane.spread[line], (values - pane.spread[line])[::-1]]
                 pale = QColor(colour.red(), colour.green(), colour.blue(), 50)
                 painter.fillPath(polylines(np.r_[x, x[::-1]], self._y_of(number, edges)), pale)
-            painter.strokePath(polylines(x, self._y_of(number, values)), pen(colour, width))
+            painter.strokePath(polylines(x, self._y_of(number, values)), pane.pen(line, width))
         painter.restore()
 
     def _image(self, number: int, pane: Pane) -> QImage:
@@ -218,8 +229,13 @@ class Butterfly(Canvas):
         captions += list(zip(pane.names, pane.colours, strict=True)) * pane.legend
         x, metrics = box.left(), painter.fontMetrics()
         widths = np.array([metrics.horizontalAdvance(text) + 14 for text, _ in captions])
+        widths[1:] += (sample := _SAMPLE * any(pane.dashes))
         shares = widths * min((box.width() + self._right) / widths.sum(), 1)
-        for (text, colour), share in zip(captions, shares, strict=True):
+        for line, ((text, colour), share) in enumerate(zip(captions, shares, strict=True), -1):
+            if sample and line >= 0:
+                painter.setPen(pane.pen(line, 1.0))
+                painter.drawLine(QPointF(x, box.top() - 9), QPointF(x + sample - 4, box.top() - 9))
+                x, share = x + sample, share - sample
             text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(share) - 8)
             painter.setPen(colour)
             write(painter, x, box.top() - 9, text, Align.AlignLeft)

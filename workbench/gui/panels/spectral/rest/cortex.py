@@ -78,6 +78,7 @@ class RegionCortex(QWidget):
         """VTK is loaded only when it is needed."""
         self.scene = scene = CortexScene(self._name, self._numbers)
         scene.setToolTip("Click for a region. Drag to turn, with Shift to move; scroll to zoom.")
+        scene.shows_keys = False
         scene.picked.connect(self._picked)
         scene.look(self.sides.value)
         both = column(scene, self.threshold, gap=0)

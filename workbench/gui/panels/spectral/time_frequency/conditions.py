@@ -6,6 +6,7 @@ from workbench import api
 from workbench.core.data import Averages, Events
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import Choice
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -25,18 +26,22 @@ class ConditionChoice(Choice):
         data, events = settings.get("data"), settings.get("events")
         options: dict[str, dict[str, Any]] = {}
         present: dict[str, Any] = {}
+        colours = []
         if data and data.holds(Averages) and not self._desk.is_stale(data):
             names = self._desk.result(data).names
             options = {name: {"condition": name} for name in names}
             present = {"condition": settings["condition"] or names[0]}
+            colours = self._desk.colours_of(names)
         elif events and events.holds(Events) and not self._desk.is_stale(events):
             listed = self._desk.result(events)
             options = {listed.title_of(k): {"event": (str(k),)} for k in listed.histogram()}
             present = {"event": tuple(settings["event"])}
+            colours = list(map(theme.series, self._desk.colours.of_codes(listed).values()))
         self.setEnabled(len(options) > 1)
         if options and present not in options.values():
             options = {"As given": present} | options
-        self.offer(options.items(), present)
+            colours.insert(0, theme.colour("base", 0))
+        self.offer(options.items(), present).mark(colours)
 
     def _settings(self, item: Item) -> dict[str, Any]:
         original = self._desk.graph.original(item)

@@ -29,7 +29,7 @@ from workbench.gui.panels.imaging.scales import usual_scale
 from workbench.gui.toolkit.widgets import Choice, button, column, holder, label, row, tooltip
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.time_frequency.image import Box
 from workbench.steps.parameters.imaging import trials_with_noise
@@ -215,13 +215,14 @@ class BoxCortex(QWidget):
         self.keep.setEnabled(True)
 
     def _show_on_cortex(self, asked: _Request, found: SourceMap) -> None:
-        values, is_first = np.nan_to_num(found.values), self.scene is None
+        values = np.nan_to_num(found.values)
         changes = found.unit == PERCENT and is_change(values, PERCENT)
         sizes = as_rises(values) if changes else np.abs(values)
         if self.scene is None:  # VTK is loaded only when it is needed.
             self.scene = CortexScene("Cortical map of the box", self._numbers)
             self.scene.picked.connect(self._picked)
             self._pages.addWidget(self.scene)
+            self._look(self.sides.value)
         self._pages.setCurrentWidget(self.scene)
         self.scene.set_panes([(found.sources, found.title)])
         self.scene.set_lesions(0, structures_in(self._desk, found.sources.anatomy))
@@ -232,8 +233,12 @@ class BoxCortex(QWidget):
         self.threshold.set_scale(scale, found.unit)
         self.threshold.set_values(found.values)
         self.threshold.show()
-        if is_first:
-            self.sides.choose("Right" if found.sources.positions[sizes.argmax(), 0] > 0 else "Left")
+        is_other = not (before := self._answered) or (before.keys, before.box) != (
+            asked.keys,
+            asked.box,
+        )
+        if is_other and self.sides.value != FOUR_VIEWS:
+            self.sides.choose(self.scene.view_of(0, int(sizes.argmax())))
             self._look(self.sides.value)
 
     def _look(self, side: str) -> None:

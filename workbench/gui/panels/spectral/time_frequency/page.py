@@ -174,7 +174,8 @@ class TimeFrequencyPage(Page):
             work = partial(planes.thumbnails, missing[:count])
             self._worker.replace(work, self._show_tiles, self.tiles.say)
         elif self.desk.view.tfr_channel not in planes.result.names:
-            self._enlarge(planes.tiles[planes.strongest()])
+            self._picked(*planes.peak_of(strongest := planes.strongest()))
+            self._enlarge(planes.tiles[strongest])
         elif box and planes.sensors and mapped != self._in_map:
             self._map_box(planes, tile, box, mapped)
         else:

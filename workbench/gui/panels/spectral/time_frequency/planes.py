@@ -136,6 +136,15 @@ class TilePlanes:
         }
         return max(sizes, key=sizes.__getitem__)
 
+    def peak_of(self, number: int) -> tuple[float, float]:
+        """The time (s) and frequency (Hz) at which a tile departs most from no change."""
+        scale = self.scales()[self.unit(self.tiles[number])]
+        sizes = (
+            np.nan_to_num(np.abs(scale.places(self.small[number])), posinf=0) * self.strong[number]
+        )
+        row, place = np.unravel_index(sizes.argmax(), sizes.shape)
+        return float(self.shrunk(self.result.times)[place]), float(self.result.frequencies[row])
+
     def cells_in(self, box: Box) -> Array:
         """Where (frequencies, times) the box is, less the edge zone."""
         times, frequencies = self.result.times, self.result.frequencies[:, None]
