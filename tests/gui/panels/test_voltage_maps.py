@@ -6,7 +6,9 @@ import pytest
 
 from tests.support.eeg_files import write_clinic_edf
 from tests.support.window import where
+from workbench import api
 from workbench.core.data import Averages, Recording
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.gui.panels.browse.cleaning import ChainProposal
 
 
@@ -102,3 +104,13 @@ def test_the_browser_maps_the_eeg_while_it_is_on_the_page(user, data):
     blink = raw.set_eeg_reference(verbose="error").get_data("EEG 003")[0] * 1e6
     expected = blink[round(0.5 * raw.info["sfreq"])] - blink.mean()
     assert value_at(panel.voltage_map, "EEG 003") == pytest.approx(expected, rel=0.15)
+
+
+def test_the_rim_shows_no_more_than_the_outermost_electrodes_could(data):
+    evoked = api.read(data / "vectorview/test-ave.fif.gz")[0].with_baseline((-0.19, 0))
+    voltages = VoltageMap(evoked.sensors)
+    ratios = [
+        np.abs(voltages.flat(each)[voltages.covered]).max() / voltages.peaks(each)
+        for each in evoked.data.T[::5]
+    ]
+    assert np.median(ratios) < 1.1 and max(ratios) < 1.6  # The bare spline gives 1.3 and 2.9.

@@ -471,3 +471,20 @@ def test_a_movie_takes_frames_of_any_format_and_size(tmp_path, name):
             assert movie.convert("RGB").getpixel((32, 20)) == tuple(255 * np.eye(3)[k])
     with pytest.raises(api.InputError, match="no frames"):
         write_frames([], tmp_path / "empty.gif")
+
+
+@pytest.mark.slow
+def test_a_map_with_gaps_has_no_rim_of_values_that_are_not_in_it(scene):
+    latencies = np.where(spot(cortex(), LEFT_TEMPLE, 0.03), 1.8, np.nan)
+    scene.set_values(0, latencies, SCALE)
+    brain = pixels(scene.frame())[40:-40].reshape(-1, 3)
+    painted = brain[np.ptp(brain, axis=1) > 60]
+    assert len(painted) > 1000
+    assert np.abs(painted - SCALE.rgba(np.array([1.8]))[0, :3]).max() <= 3
+
+
+def test_smoothing_keeps_to_the_sources_that_have_a_value():
+    values = np.where(spot(cortex(), LEFT_TEMPLE, 0.03), 1.8, np.nan)
+    spread = spreads_of(cortex())[0]
+    smooth = spread.smoothed(values, 5)[near := spread.owners >= 0]
+    np.testing.assert_allclose(smooth, values[spread.owners[near]], rtol=1e-5)

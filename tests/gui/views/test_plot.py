@@ -31,3 +31,22 @@ def test_the_ticks_follow_a_zoom(qtbot):
     assert (
         ticks((0, 100), (0, 100), (0, 10)) == ticks((0, 10), (0, 10)) != ticks((0, 100), (0, 100))
     )
+
+
+def test_a_long_legend_stands_beside_a_short_plot_and_inside_a_tall_one(qtbot):
+    qtbot.addWidget(plot := Plot("Eight"))
+    plot.resize(520, 150)
+    plot.begin("x", "y")
+    for number in range(8):
+        plot.add_curve(f"Curve {number}", np.arange(2.0), np.full(2, number))
+    plot.show()
+
+    def beside():
+        qtbot.wait(20)
+        picture, right = plot.grab().toImage(), int(plot.getViewBox().sceneBoundingRect().right())
+        return {picture.pixel(x, y) for x in range(right + 2, 520) for y in range(plot.height())}
+
+    colours = {theme.series(number).rgb() for number in range(8)}
+    assert colours <= beside() and not plot.plotItem.legend.isVisible()
+    plot.resize(520, 500)
+    assert not colours & beside() and plot.plotItem.legend.isVisible()

@@ -76,11 +76,23 @@ class Cursor(QObject):
 
 
 def peak_latency(evoked: Evoked) -> float:
-    """When the field is strongest after the stimulus, by the median so that no channel rules."""
+    """When the field is strongest after the stimulus."""
+    strength = _strength(evoked)
+    return float(evoked.times[-1 if strength is None else strength.argmax()])
+
+
+def is_quiet(evoked: Evoked, time: float) -> bool:
+    """Whether the field at `time` (s) is under half of its peak."""
+    strength = _strength(evoked)
+    return strength is not None and np.interp(time, evoked.times, strength) < strength.max() / 2
+
+
+def _strength(evoked: Evoked) -> Array | None:
+    """The field's size (samples,) after the stimulus, by the median so that no channel rules."""
     rows = evoked.sensors.of_kind(*usual_kinds(evoked.sensors))
     if not len(rows):
-        return float(evoked.times[-1])
+        return None
     magnetometers = evoked.sensors.of_kind("mag")
     rows = magnetometers if len(magnetometers) else rows
     strength = np.median(np.abs(without_common_mode(evoked.sensors, rows, evoked.data[rows])), 0)
-    return float(evoked.times[np.argmax(np.nan_to_num(strength) * (evoked.times >= 0))])
+    return np.nan_to_num(strength) * (evoked.times >= 0)

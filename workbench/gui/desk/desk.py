@@ -37,7 +37,7 @@ from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.running.memory import release_memory
 from workbench.core.signal.events.triggers.ports import stimulus_rows
 from workbench.gui.desk.cortex_making import CortexMaker
-from workbench.gui.desk.cursor import Cursor, peak_latency
+from workbench.gui.desk.cursor import Cursor, is_quiet, peak_latency
 from workbench.gui.desk.focus import Focus
 from workbench.gui.desk.live_fit import LiveFit
 from workbench.gui.desk.results import NO_RESULTS, ReadResults
@@ -280,6 +280,7 @@ class Desk(QObject):
     def select(self, item: Item, row: int = 0) -> None:
         """Show an item; a dipole brings along its condition and its time."""
         visit, in_view = self.resolver.visit_of(item), self.context
+        is_new = item.holds(Averages) and not item.adjusts and item.number not in self.focus.latest
         if visit and in_view and in_view.visit is not visit:  # A coregistration brings its visit.
             self.focus.select(self.graph.runs_of(item)[0])
         if item.holds(Covariance) and not self.item(Averages) and (data := self.data_of(item)):
@@ -296,7 +297,10 @@ class Desk(QObject):
                 elif len(dipoles):
                     self.focus.condition = dipoles.condition or self.focus.condition
                     self.cursor.set_latency(dipoles.time[row])
-            elif (evoked := self.evoked) and not 0 < self.cursor.latency <= evoked.times[-1]:
+            elif (evoked := self.evoked) and (
+                not 0 < self.cursor.latency <= evoked.times[-1]
+                or (is_new and is_quiet(evoked, self.cursor.latency))
+            ):
                 self.go_to_peak()
         self.changed.emit()
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QColor, QPainter, QResizeEvent
+from PySide6.QtCore import QLineF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QFontMetrics, QPainter, QResizeEvent
 
 from workbench.core.data import Array
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.views.canvas import small_font
+from workbench.gui.views.canvas import Align, pen, small_font, write
 from workbench.gui.views.export import Exporter, Numbers
 
-_FEW, _LEAST_PITCH, _AXIS_HEIGHT = 3, 14, 45
+_FEW, _SAMPLE, _AXIS_HEIGHT = 3, 18, 45
 _CORNERS = [(1, 0), (0, 0), (1, 1), (0, 1)]
 """Right or left, and top or bottom. On screen the legend is in the first."""
 
@@ -54,7 +54,8 @@ class Plot(pg.PlotWidget):
         self.exporter.height_for = lambda width: 0.7 * width
         self.series: dict[str, tuple[Array, Array]] = {}
         self._titles = "", ""
-        self._is_beside = False
+        self._entries: list[tuple[str, QColor]] = []
+        self._beside: list[QRectF] = []
         self._legend = self.addLegend(offset=(-4, 2), verSpacing=-6)
         self.setMinimumSize(180, 110)
         self._cursor_line: pg.InfiniteLine | None = None
@@ -66,7 +67,7 @@ class Plot(pg.PlotWidget):
         """Clear the plot, and set its title, and the titles and scales of its axes."""
         self.clear()
         self._cursor_line = None
-        self.series, self._titles = {}, (x, y)
+        self.series, self._titles, self._entries = {}, (x, y), []
         self.setBackground(theme.colour("base"))
         ink, size = theme.colour("muted"), f"{small_font(self).pointSizeF():.0f}pt"
         for side, text in [("bottom", x), ("left", y)]:
@@ -99,32 +100,47 @@ class Plot(pg.PlotWidget):
             antialias=True,
             connect="finite",
         )
+        if name and in_legend:
+            self._entries.append((name, QColor(colour)))
         self._place_legend()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
-        if "_legend" in vars(self):  # pyqtgraph calls this while it is being made.
+        if (
+            "_legend" in vars(self) and self.plotItem
+        ):  # pyqtgraph calls this while it is being made.
             self._place_legend()
 
     def _place_legend(self) -> None:
         """A legend that would take over half of the height stands beside the plot, in columns."""
-        legend, plot = self._legend, self.getPlotItem()
-        count = len(legend.items)
-        pitch = max((text.minimumHeight() for _, text in legend.items), default=0) - 6
-        pitch, room = max(pitch, _LEAST_PITCH), self.height() - _AXIS_HEIGHT
-        is_beside = count > _FEW and count * pitch > room / 2
-        if not (is_beside or self._is_beside):
-            return
-        self._is_beside = is_beside
-        rows = max(int((self.height() - 16) // pitch), 1)
-        legend.setColumnCount(-(-count // rows) if is_beside else 1)
-        legend.layout.invalidate()
-        legend.resize(legend.layout.effectiveSizeHint(Qt.SizeHint.PreferredSize))
-        legend.setParentItem(plot if is_beside else plot.getViewBox())
-        legend.anchor(*_anchoring(_CORNERS[0]))
-        plot.layout.setContentsMargins(
-            1, 1, min(legend.width(), self.width() / 2) if is_beside else 1, 1
-        )
+        count, pitch = len(self._entries), QFontMetrics(small_font(self)).height()
+        is_ours = count == len(self._legend.items)  # A plugin may have added to it directly.
+        is_beside = is_ours and count > _FEW and count * pitch > (self.height() - _AXIS_HEIGHT) / 2
+        self._legend.setVisible(not is_beside)
+        self._beside = []
+        left = right = self.width() - 4
+        if is_beside:
+            metrics, rows = QFontMetrics(small_font(self)), max((self.height() - 8) // pitch, 1)
+            columns = -(-count // rows)
+            widest = max(metrics.horizontalAdvance(name) for name, _ in self._entries)
+            width = min(widest + _SAMPLE + 10, self.width() // (2 * columns))
+            left, rows = right - columns * width, -(-count // columns)
+            self._beside = [
+                QRectF(left + k // rows * width, 4 + k % rows * pitch, width, pitch)
+                for k in range(count)
+            ]
+        self.getPlotItem().layout.setContentsMargins(1, 1, right - left + 1 + 8 * is_beside, 1)
+
+    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
+        painter.setFont(small_font(self))
+        for box, (name, colour) in zip(self._beside, self._entries, strict=False):
+            x, y = box.left(), box.center().y()
+            painter.setPen(pen(colour, 2))
+            painter.drawLine(QLineF(x, y, x + _SAMPLE - 5, y))
+            painter.setPen(pen("text"))
+            room = int(box.width()) - _SAMPLE
+            name = painter.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, room)
+            write(painter, x + _SAMPLE, y, name, Align.AlignLeft)
 
     def add_dots(self, name: str, x: Array, y: Array, colour: QColor | None = None) -> None:
         """Add a dot at each of the points `x`, `y`."""
@@ -165,8 +181,7 @@ class Plot(pg.PlotWidget):
             self.clicked.emit(*(10**at if self.getAxis(side).logMode else at for at, side in place))
 
     def _draw(self, painter: QPainter) -> None:
-        if not self._is_beside:
-            self._legend.anchor(*_anchoring(min(_CORNERS, key=self._covered_from)))
+        self._legend.anchor(*_anchoring(min(_CORNERS, key=self._covered_from)))
         self.render(painter)
         self._legend.anchor(*_anchoring(_CORNERS[0]))
 

@@ -141,3 +141,8 @@ def test_without_opengl_the_helmet_says_why_and_the_rest_works(auditory, monkeyp
     auditory.press("F")
     assert "OpenGL" in panel.helmet.notice.text() and panel.helmet.notice.isVisible()
     assert len(where(auditory.pixels(panel.flat), "green")) > 50
+
+
+def test_the_table_has_room_for_its_rows(demo):
+    table = demo.workspace("Dipoles").table
+    assert len(table.rows) >= 5 and table.verticalScrollBar().maximum() == 0

@@ -159,3 +159,41 @@ def test_a_lattice_shows_on_slices_with_its_tuning_curve(user, data):
     coronal = panel.display.volumes.sets[0][0]
     red, at = where(user.pixels(coronal), "red"), coronal.pixels(panel.display.point)
     assert len(red) > 100 and np.linalg.norm(red - at, axis=1).min() < 40
+
+
+@pytest.mark.slow
+def test_a_new_image_opens_at_its_peak_with_the_camera_on_it(demo, panel):
+    alone(demo, panel)
+    demo.choose(panel.sides, "Bottom")
+    demo.choose(panel.conditions, "Tone")
+    estimate = panel.display.active.estimate
+    row, sample = np.unravel_index((values := estimate.read()).argmax(), values.shape)
+    assert demo.desk.cursor.latency == pytest.approx(estimate.times[sample])
+    for view in panel.display.slices.sets[0]:
+        np.testing.assert_array_equal(view.point, estimate.sources.positions[row])
+    assert panel.scene.screen_position(0, int(row)) and panel.sides.value != "Bottom"
+    assert len(where(demo.pixels(panel.scene), "red")) > 300
+    demo.desk.cursor.set_latency(0.11)
+    demo.choose(panel.methods, "dSPM")  # Another method is compared at the same time.
+    assert demo.desk.cursor.latency == 0.11
+    for row in range(0, len(estimate.sources), 97):  # Midline and underside too.
+        panel.scene.look(panel.scene.view_of(0, row))
+        sheet, vertex = panel.scene.panes[0].seat(row)
+        assert sheet.shape("inflated")[1][vertex] @ panel.scene.camera.axes[2] > 0.3
+
+
+@pytest.mark.slow
+def test_four_panes_make_a_square_and_each_has_one_colour_bar(demo, panel):
+    def keys():
+        demo.wait()
+        return ["key" in pane.captions.names for pane in panel.scene.panes]
+
+    bars = panel.display.scales
+    assert keys() == [False] * 2 and panel.isAncestorOf(bars)
+    demo.pick(panel.compare.menu(), "Add MNE")
+    demo.pick(panel.compare.menu(), "Add Tone")
+    boxes = [pane.box for pane in panel.scene.panes]
+    assert len({box.x() for box in boxes}) == len({box.y() for box in boxes}) == 2
+    assert min(box.height() for box in boxes) > 200
+    assert keys() == [True] * 4 and panel.tools.isAncestorOf(bars)
+    assert [bar.unit for bar in bars.bars if bar.isVisible()] == ["MNE (nAm)"]

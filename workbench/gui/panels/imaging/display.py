@@ -86,14 +86,16 @@ class SourceDisplay(QWidget):
 
     @property
     def row(self) -> int:
-        """The active excerpt's source at the shared point; before there is one, its strongest."""
+        """The active excerpt's source at the shared point."""
         return self.active.nearest(self.point, anywhere=True) or 0
 
     @property
     def point(self) -> Array:
+        """The shared point; before there is one, the first peak, whichever pane is active."""
         active = self.active
         point = self._desk.cursor.point_on(active.estimate.sources.anatomy)
         if point is None:
+            active = next(e for e in self.excerpts if e.estimate.sources is active.estimate.sources)
             point = active.estimate.sources.positions[active.strongest.argmax()]
         return point
 

@@ -71,7 +71,7 @@ class SourcesPanel(Panel):
         display.activated.connect(self._activate)
         display.painted.connect(self._painted)
         self.methods = Choice("The method", lambda name: self._change(method=name), 7)
-        self.conditions = Choice("The condition", lambda name: self._change(condition=name), 15)
+        self.conditions = Choice("The condition", lambda name: self._change(condition=name), 18)
         self.modality = ModalitySwitch(desk)
         for modality, switch in self.modality.buttons.items():
             switch.clicked.connect(partial(self._change_kinds, modality))

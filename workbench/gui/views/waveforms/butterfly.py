@@ -19,7 +19,7 @@ _TITLE, _AXIS = 20, 22
 _MOST_BOLD_POINTS = 2000
 _MOST_SMOOTH_LINES = 16
 _DASHES = [5.0, 3.0], [1.0, 3.0], [7.0, 3.0, 1.0, 3.0]
-_SAMPLE = 22
+_SAMPLE, _LINE = 22, 15
 
 
 @dataclass(frozen=True)
@@ -230,15 +230,20 @@ class Butterfly(Canvas):
         x, metrics = box.left(), painter.fontMetrics()
         widths = np.array([metrics.horizontalAdvance(text) + 14 for text, _ in captions])
         widths[1:] += (sample := _SAMPLE * any(pane.dashes))
-        shares = widths * min((box.width() + self._right) / widths.sum(), 1)
+        room, y = box.width() + self._right, box.top() - 9
+        # A narrow pane lists the names one below another, if that takes little of its height.
+        is_listed = widths.sum() > room and len(captions) * _LINE < box.height() / 3
+        shares = widths.clip(max=room) if is_listed else widths * min(room / widths.sum(), 1)
         for line, ((text, colour), share) in enumerate(zip(captions, shares, strict=True), -1):
+            if is_listed and line >= 0:
+                x, y = box.left() + room - share, box.top() + (line + 0.5) * _LINE
             if sample and line >= 0:
                 painter.setPen(pane.pen(line, 1.0))
-                painter.drawLine(QPointF(x, box.top() - 9), QPointF(x + sample - 4, box.top() - 9))
+                painter.drawLine(QPointF(x, y), QPointF(x + sample - 4, y))
                 x, share = x + sample, share - sample
             text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(share) - 8)
             painter.setPen(colour)
-            write(painter, x, box.top() - 9, text, Align.AlignLeft)
+            write(painter, x, y, text, Align.AlignLeft)
             x += share
 
     def _sample_at(self, x: float) -> int:
