@@ -28,7 +28,7 @@ def test_every_workspace_and_figure_gives_a_condition_the_same_colour(demo, name
     request.addfinalizer(lambda: theme.apply("light"))
     theme.apply(name)
     desk, browse = demo.desk, demo.workspace("Browse")
-    demo.tab(browse.lists, "Events")
+    demo.tab(browse.lists.tabBar(), "Events")
     demo.choose(browse.events.filter, "2")  # The nerve's code, which is then the only one.
     assert places_in(demo, browse.overview) == {1}
     assert 1 in places_in(demo, browse.traces)

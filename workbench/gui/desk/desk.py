@@ -541,7 +541,7 @@ class Desk(QObject):
         self.worker.cancel_all()
         self.cortex.leave()  # Afterwards, since a segmentation may just have finished.
         self._reader.cancel_all()
-        self.live.switch(False)
+        self.live.forget()
         self.save_view()
         if self.study:
             self.study.close()

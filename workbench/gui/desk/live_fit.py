@@ -67,6 +67,11 @@ class LiveFit(QObject):
             self.refuse("")
             self.switched.emit(on)
 
+    def forget(self) -> None:
+        """Switch off, and let go of the data."""
+        self.switch(False)
+        self.subject = self._setup = self._shown = self._fitting = None
+
     def refuse(self, trouble: str) -> None:
         self._worker.forget()
         self._wanted = None

@@ -83,9 +83,14 @@ class Console(QDialog):
             part.setFont(self.font())
         self.line.returnPressed.connect(self._submit)
         self.line.installEventFilter(self)
+        desk.leaving.connect(self._forget)
         self.setLayout(column(self.output, row(self.prompt, self.line), margin=6))
         self.line.setFocus()
         self.resize(820, 420)
+
+    def _forget(self) -> None:
+        self._names.clear()
+        vars(builtins).pop("_", None)
 
     def _submit(self) -> None:
         text, desk = self.line.text(), self._desk
