@@ -61,7 +61,7 @@ def test_relinking_is_offered_and_the_recording_shows_again(user, answer, folder
     user.click(dialog.search)
     assert dialog.table.rows[0][:2] == ("b_raw.fif", "present") and not notice.isVisible()
     dialog.close()
-    again = user.pixels(panel)
+    again = user.pixels(user.panel)
     assert again.shape == drawn.shape and (again == drawn).mean() > 0.99
 
 

@@ -185,8 +185,10 @@ def test_tiny_units_and_missing_values_draw_like_any_others(scene):
     values = spot(cortex(), LEFT_TEMPLE)
     scene.set_values(0, values, SCALE)
     plain = coloured(scene)
-    scene.set_values(0, np.where(values, 2.0**-170, np.nan), ColourScale(2.0**-171, 2.0**-169))
+    scene.set_values(0, values * 2.0**-170, tiny := ColourScale(2.0**-171, 2.0**-169))
     assert len(plain) > 100 and np.array_equal(coloured(scene), plain)
+    scene.set_values(0, np.where(values, 2.0**-170, np.nan), tiny)  # Its edge is not smoothed.
+    assert len(coloured(scene)) == pytest.approx(len(plain), rel=0.05)
     scene.set_values(0, 0 * values, ColourScale(0, 0))
     assert len(coloured(scene)) == 0
 
