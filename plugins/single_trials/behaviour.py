@@ -86,12 +86,20 @@ def compare_behaviour(
     span: ResponseSpan = None,
     curve: Annotated[
         Literal["auto", "sigmoid", "peak"],
-        api.Param("The psychometric curve's shape. Stochastic resonance gives a peak."),
+        api.Param(
+            "The psychometric curve's shape. Stochastic resonance gives a peak.",
+            titles={"peak": "Peaked"},
+        ),
     ] = "auto",
     guess: Annotated[
-        float, api.Param("The hits that guessing gives.", "%", minimum=0, maximum=80)
+        float,
+        api.Param(
+            "The hits that guessing gives.", "%", minimum=0, maximum=80, label="Chance level"
+        ),
     ] = 0,
-    logarithmic: Annotated[bool, api.Param("Take the levels on a logarithmic scale.")] = False,
+    logarithmic: Annotated[
+        bool, api.Param("Take the levels on a logarithmic scale.", label="Logarithmic levels")
+    ] = False,
     permutations: Annotated[
         int,
         api.Param(
@@ -126,7 +134,7 @@ def compare_behaviour(
     strata = groups or [np.arange(len(trials))]
     difference, p, area = _hit_against_miss(responses, hits, strata, permutations, random_seed)
     if trials.hits is not None and np.isnan(p).all():
-        api.warn("There are no hits and misses at one level, so the two were not tested.")
+        api.note("There are no hits and misses at one level, so the two were not tested.")
     rates = np.array([hit_rate(hits[rows]) for rows in groups]).reshape(-1, 3).T
     by_level = np.empty((2, len(signals), len(groups)))
     for place, rows in enumerate(groups):

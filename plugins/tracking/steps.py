@@ -59,6 +59,7 @@ def track_dipoles(
             "mm",
             minimum=0,
             advanced=True,
+            label="One source within",
         ),
     ] = 20,
     model_error: Annotated[
@@ -137,7 +138,12 @@ def _check(tracks: DipoleTracks, given: api.DipoleInput) -> None:
 def tracked_dipoles(
     tracks: DipoleTracks,
     pick: Annotated[
-        Literal["peak", "each"], api.Param("Of each source, keep the strongest sample or all.")
+        Literal["peak", "each"],
+        api.Param(
+            "Of each source, keep the strongest sample or all.",
+            label="Keep",
+            titles={"peak": "The strongest", "each": "Every sample"},
+        ),
     ] = "peak",
     sources: Annotated[
         Sequence[int], api.Param("Their numbers, from 1.", blank="all", personal=True)
@@ -192,7 +198,7 @@ def tracked_density(
             "transform; without an MRI, use the template."
         )
     if subject.caveat:
-        api.warn(subject.caveat)
+        api.note(subject.caveat)
     head_to_mri = placing.directed("head", "mri")
     cells, density = _regridded(
         tracks.density, head_to_mri.move(tracks.nodes, "head") / tracks.spacing

@@ -79,9 +79,10 @@ from workbench.core.errors import (
     PluginError,
     StudyError,
     WorkbenchError,
+    WorkbenchNote,
     WorkbenchWarning,
 )
-from workbench.core.feedback import collecting_warnings, progress, stage, warn
+from workbench.core.feedback import collecting_warnings, note, progress, stage, warn
 from workbench.core.forward.conductor import CoilField, Conductor, LeadField
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.heads.model import HeadModel
@@ -100,6 +101,8 @@ from workbench.core.imaging.problem import (
 )
 from workbench.core.imaging.regions.labels import region_name, source_name
 from workbench.core.imaging.regions.making import regions_on
+from workbench.core.messages import Note
+from workbench.core.messages import doubts_among as _doubts_among
 from workbench.core.noise.whitening import fixed_noise
 from workbench.core.running.parallel import in_order
 from workbench.core.signal.events.conditions import Rule as EventRule
@@ -303,6 +306,7 @@ from workbench.study.patient.register import Patient, Visit
 from workbench.study.patient.resolver import Context
 from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
+from workbench.study.plugins.commands import search_steps
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
@@ -318,6 +322,7 @@ from workbench.study.sharing import free_text, keep_text, kept_text
 from workbench.study.sharing import gate_of as _gate_of
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import STEPS, Place, Step, find_step, step
 from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results, disk_use
 from workbench.study.storage.packing import pack_study, unpack_study
@@ -325,6 +330,8 @@ from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
 from workbench.workup.left_out import LeftOutRun, left_out_runs
 from workbench.workup.running import WorkUp, work_up
+from workbench.workup.standing.offers import NextStep
+from workbench.workup.standing.stages import Standing, StudyStage, standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -381,10 +388,13 @@ def kernel(function: _F) -> _F:
 
 
 def info(source: object) -> dict[str, Any]:
-    """Return the facts about a result or a file, and the warnings that reading it gave."""
+    """Return the facts about a result or a file, and the messages that reading it gave.
+
+    "warnings" holds them all, and "doubts" those that are not notes.
+    """
     with collecting_warnings() as warnings:
         result = read(source) if isinstance(source, str | os.PathLike) else _as_ours(source)
-    return _facts(result) | {"warnings": warnings}
+    return _facts(result) | {"warnings": warnings, "doubts": list(_doubts_among(warnings))}
 
 
 def __dir__() -> list[str]:
@@ -477,8 +487,10 @@ __all__ = [
     "ModelOptions",
     "ModelledChannels",
     "NavigatorImages",
+    "NextStep",
     "Noise",
     "NoiseOptions",
+    "Note",
     "OptionalEvent",
     "OptionalWindow",
     "Outcome",
@@ -520,6 +532,7 @@ __all__ = [
     "Sphere",
     "SphereOrigin",
     "Spikes",
+    "Standing",
     "Step",
     "StoredActivity",
     "StoredCurrents",
@@ -527,6 +540,7 @@ __all__ = [
     "Study",
     "StudyError",
     "StudyFile",
+    "StudyStage",
     "SuitedLoose",
     "Surface",
     "Table",
@@ -544,6 +558,7 @@ __all__ = [
     "Waveforms",
     "WorkUp",
     "WorkbenchError",
+    "WorkbenchNote",
     "WorkbenchWarning",
     "__version__",
     "annotate",
@@ -664,6 +679,9 @@ __all__ = [
     "navigator_images",
     "new_plugin",
     "noise_covariance",
+    "not_with",
+    "note",
+    "only_with",
     "pack_study",
     "parameter_group",
     "parse_recipe",
@@ -713,6 +731,7 @@ __all__ = [
     "run_batch",
     "save_final_report",
     "script_text",
+    "search_steps",
     "seed_map",
     "segment",
     "segments_of",
@@ -739,6 +758,7 @@ __all__ = [
     "split_names",
     "sss",
     "stage",
+    "standing",
     "step",
     "stored_epochs",
     "study_files",

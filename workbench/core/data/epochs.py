@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.core.data.kinds import ANALOG
+from workbench.core.data.losses import tell_loss
 from workbench.core.data.recording import Recording
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import progress
+from workbench.core.messages import USUAL_LOSS
 from workbench.core.record import Array, record
 from workbench.core.running.parallel import in_order
 
@@ -29,11 +31,16 @@ def baseline_samples(
     begin, end = ((time - start) * sfreq for time in span)
     first, last = max(math.ceil(begin - _SLACK), 0), min(math.floor(end + _SLACK), count - 1)
     asked = f"The {name} {span[0] * 1e3:g} to {span[1] * 1e3:g} ms"
-    extent = f"{start * 1e3:.1f} to {(start + (count - 1) / sfreq) * 1e3:.1f} ms"
+    extent = f"{start * 1e3:z.1f} to {(start + (count - 1) / sfreq) * 1e3:z.1f} ms"
     if first > last:
         raise InputError(f"{asked} holds no sample of the data, which run from {extent}.")
     if begin < -1.5 or end > count + 0.5:
-        warn(f"{asked} reaches beyond the data ({extent}); the part inside was used.")
+        tell_loss(
+            f"{asked} reaches beyond the data ({extent}); the part inside was used.",
+            end - begin - (last - first),
+            end - begin,
+            USUAL_LOSS,
+        )
     return slice(first, last + 1)
 
 

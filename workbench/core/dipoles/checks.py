@@ -157,8 +157,10 @@ def _lone_coils(
         return {}
     sizes = np.abs(data[rows]) / deviations[:, None]
     columns = np.flatnonzero(sizes.max(axis=0) > _LONE_SIZE)
+    if not len(columns):
+        return {}
     loudest, centres = sizes[:, columns].argmax(axis=0), fitter.sensors.coils.centres[rows]
-    apart = np.linalg.norm(centres[loudest, None] - centres, axis=2)
+    apart = np.vecdot(centres, centres) - 2 * centres[loudest] @ centres.T  # In the right order.
     apart[np.arange(len(loudest)), loudest] = np.inf
     nearby = sizes[np.argpartition(apart, NEIGHBOURS)[:, :NEIGHBOURS], columns[:, None]]
     lone = sizes[loudest, columns] > BROKEN_RATIO * nearby.max(axis=1)
@@ -273,7 +275,7 @@ def check_residual(
 def _which(dipoles: Dipoles, affected: Array) -> str:
     if all(names := [dipoles.review(row).name for row in np.flatnonzero(affected).tolist()]):
         return f"{listing(names)} {'is' if len(names) == 1 else 'are'}"
-    first = f"{dipoles.time[affected][0] * 1e3:.1f} ms"
+    first = f"{dipoles.time[affected][0] * 1e3:z.1f} ms"
     if affected.sum() == 1:
         return f"The dipole at {first} is"
     return f"{affected.sum()} of {len(dipoles)} dipoles, the first at {first}, are"

@@ -106,9 +106,9 @@ class DipoleWizard(StepForm):
         return [
             *self.helpers.values(),
             self.preview,
-            self.warnings,
             self.refit_button,
             self._labels,
+            self.warnings,
         ]
 
     def buttons(self) -> list[QWidget]:
@@ -153,8 +153,8 @@ class DipoleWizard(StepForm):
     def _next(self) -> None:
         assert self.page is not None
         try:
-            for name in PAGES[self.page].fields:
-                self.fields[name].value()
+            if names := PAGES[self.page].fields:
+                self.values(names)
         except WorkbenchError as error:
             self.error.say(str(error))
             return
@@ -205,7 +205,7 @@ class DipoleWizard(StepForm):
         self.lead_live_fit()
 
     def _setup_arguments(self) -> dict[str, Any]:
-        values = {name: self.fields[name].value() for name in SETUP_PARAMETERS}
+        values = self.values(SETUP_PARAMETERS)
         if any(isinstance(value, Path) for value in values.values()):
             raise api.InputError("Open the chosen file in the study first.")
         return {
@@ -241,7 +241,7 @@ class DipoleWizard(StepForm):
 
     def _show_preview(self) -> None:
         live, fit = self.desk.live, self._fit_in_review() if (self.page or 0) >= _REVIEW else None
-        if fit and (count := len(fit[0].warnings)):
+        if fit and (count := len(fit[0].doubts)):
             self.warnings.say(f"Read the warnings above the workspace: this fit has {count}.")
         else:
             self.warnings.list_warnings([] if fit else live.warnings)

@@ -26,6 +26,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from workbench.core.messages import Note, doubts_among, notes_among, ranked_lines
 from workbench.gui.toolkit.theme import icon
 
 
@@ -42,6 +43,17 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
 def tooltip(text: str) -> str:
     """Return `text` made safe for `setToolTip`, which would take it for markup."""
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def ignore(control: QWidget | QAction, why: str) -> None:
+    """Disable a control that has no effect, and say `why` above its tooltip; "" enables it."""
+    if control.property("ownTip") is None:
+        control.setProperty("ownTip", control.toolTip())
+    own = control.property("ownTip")
+    control.setEnabled(not why)
+    control.setToolTip(
+        tooltip(why).replace("</qt>", "<br>" * bool(own)) + own.removeprefix("<qt>") if why else own
+    )
 
 
 def menu_text(text: str) -> str:
@@ -80,6 +92,12 @@ def action(
     if keys:
         owner.addAction(made)
     return made
+
+
+def allow(command: QAction, is_possible: bool, why_not: str) -> None:
+    """Enable an entry of the menu bar, or else keep the reason for the search box to show."""
+    command.setEnabled(is_possible)
+    command.setStatusTip("" if is_possible else why_not)
 
 
 def menu_button(text: str, picture: str, fill: Callable[[QMenu], object]) -> QToolButton:
@@ -251,12 +269,14 @@ def splitter(shares: dict[QWidget, int], vertical: bool = False) -> QSplitter:
 
 
 class Notice(QFrame):
-    """A warning or an error in place, with an optional button. Hidden when it has nothing to
-    say."""
+    """A message in a form or a dialog, with an optional button. Hidden when it has nothing to say.
+
+    It grows with its text, so a workspace uses a `Banner` instead.
+    """
 
     def __init__(self, role: str) -> None:
         super().__init__()
-        self.setProperty("role", role)
+        self._role = role
         self._text = label(wrap=True)
         self._text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._text.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
@@ -266,6 +286,11 @@ class Notice(QFrame):
         self.say("")
 
     def say(self, text: str, offer: str = "", remedy: Callable[[], object] = lambda: None) -> None:
+        if self.property("role") != (role := "note" if isinstance(text, Note) else self._role):
+            self.setProperty("role", role)
+            for part in (self, self._text):
+                part.style().unpolish(part)
+                part.style().polish(part)
         self._text.setText(text)
         self._remedy = remedy
         self.button.setText(menu_text(offer))
@@ -273,10 +298,12 @@ class Notice(QFrame):
         self.setVisible(bool(text))
 
     def list_warnings(self, warnings: list[str], most: int = 3) -> None:
-        """Beyond `most`, the rest wait behind a button."""
-        hidden = len(warnings[most:])
+        """The notes come last. Beyond `most`, the rest wait behind a button."""
+        doubts = doubts_among(warnings)
+        lines = [*doubts, *ranked_lines(notes_among(warnings))]
+        text, hidden = "\n".join(lines[:most]), len(lines[most:])
         self.say(
-            "\n".join(warnings[:most]),
+            text if doubts else Note(text),
             f"{hidden} more" if hidden else "",
             lambda: self.list_warnings(warnings, len(warnings)),
         )

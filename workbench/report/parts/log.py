@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.data.reports import PinnedView
+from workbench.core.messages import doubts_among, notes_among, prefixed, rank_of
 from workbench.report.contents import Contents
 from workbench.report.document import Block, facts, in_sentence, listed, paragraph, spans, spelt
 from workbench.report.privacy import Privacy
@@ -16,14 +17,19 @@ from workbench.study.versions import plugin_versions, running_versions
 _LIBRARIES = ("numpy", "scipy", "numba", "mne", "nibabel", "pydicom", "matplotlib", "typst")
 _MOST_VALUES = 12
 
+_NOTES = "Notes on what was done or chosen:"
+
 
 def _setting(name: str, value: Any, parameter: Parameter | None, privacy: Privacy) -> str:
     members = list(value) if isinstance(value, tuple) else [value]
+    titles = parameter.titles if parameter else {}
     texts = [
         privacy.file(each)
         if isinstance(each, Path)
         else f"{each:g}"
         if type(each) is float
+        else in_sentence(titles[each])
+        if each in titles
         else spelt(each)
         for each in members[:_MOST_VALUES]
     ]
@@ -31,11 +37,14 @@ def _setting(name: str, value: Any, parameter: Parameter | None, privacy: Privac
     text = (" to " if spec and spec.parts == ("from", "to") else ", ").join(texts)
     more = f" and {len(members) - len(texts)} more" * (len(members) > len(texts))
     label = in_sentence(parameter.label if parameter else name)
+    label += ":" * bool(parameter and (parameter.choices or parameter.plain is bool))
     return f"{label} {text}{more} {spec.unit if spec else ''}".strip()
 
 
-def _is_worth_saying(value: Any, parameter: Parameter | None) -> bool:
-    """A switch that is off is, if it is usually on."""
+def _is_worth_saying(value: Any, parameter: Parameter | None, item: Item) -> bool:
+    """A switch that is off is, if it is usually on. A default that had no effect is not."""
+    if parameter and parameter.is_default(value) and parameter.why_ignored(item.parameters):
+        return False
     if value is False:
         return bool(parameter and parameter.default is True)
     return value not in (None, (), "")
@@ -46,7 +55,7 @@ def _sentence(contents: Contents, item: Item, privacy: Privacy, seen: set[str]) 
     settings = [
         _setting(name, value, step.parameters.get(name) if step else None, privacy)
         for name, value in item.parameters.items()
-        if _is_worth_saying(value, step.parameters.get(name) if step else None)
+        if _is_worth_saying(value, step.parameters.get(name) if step else None, item)
         if not privacy.withholds(item, name)
     ]
     sources = ", ".join(f"[{number}]" for number in dict.fromkeys(item.sources))
@@ -75,18 +84,22 @@ def steps(contents: Contents, privacy: Privacy) -> list[Block]:
 
 
 def warnings(contents: Contents, privacy: Privacy, own: list[str]) -> list[Block]:
-    """Return each warning once, with the results that raised it; then the report's `own`."""
-    raised: dict[str, list[str]] = {}
+    """Return each warning once, with the results that raised it, and the report's `own`.
+
+    The notes follow in the same way.
+    """
+    raised: dict[tuple[str, str], list[str]] = {}
     for item in contents.graph:
         name = f"[{item.number}] {privacy.label(item)}"
         outdated = "" if item.number in contents.gone else contents.study.why_outdated(item)
         for text in filter(None, [outdated, *item.warnings]):
-            raised.setdefault(text, []).append(
+            raised.setdefault((rank_of(text), text), []).append(
                 name + " (left out)" * (item.number in contents.gone)
             )
-    lines = [f"{'; '.join(names)}: {text}" for text, names in raised.items()]
-    lines += own
-    return [listed(lines) if lines else paragraph("No warning was raised.")]
+    lines = [prefixed(f"{'; '.join(names)}: ", text) for (_, text), names in raised.items()] + own
+    doubts, notes = list(doubts_among(lines)), list(notes_among(lines))
+    blocks = [listed(doubts) if doubts else paragraph("No warning was raised.")]
+    return blocks + ([paragraph(_NOTES), listed(notes)] if notes else [])
 
 
 def _numbers(numbers: list[int]) -> str:

@@ -18,7 +18,8 @@ from workbench.core.data import (
 )
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
+from workbench.core.messages import ranked_caveat
 from workbench.io.anatomy.template import template as template_head
 from workbench.io.presets import presets
 from workbench.study.steps.parameter import Param
@@ -65,7 +66,7 @@ def template(measurement: Digitised) -> Anatomy:
     Return the scaled anatomy, which knows where it lay in this measurement.
     """
     anatomy = fitted_template(template_head(), placing.digitised(measurement.sensors))
-    warn(anatomy.caveat)
+    note(anatomy.caveat)
     return anatomy
 
 
@@ -76,10 +77,16 @@ def coregister(
     lpa: Annotated[Triple | None, _landmark("left preauricular point", "LPA")] = None,
     nasion: Annotated[Triple | None, _landmark("nasion", "Nasion")] = None,
     rpa: Annotated[Triple | None, _landmark("right preauricular point", "RPA")] = None,
-    refine: Annotated[bool, Param("Fit the digitised points to the scalp.")] = True,
+    refine: Annotated[
+        bool, Param("Fit the digitised points to the scalp.", label="Fit the points to the scalp")
+    ] = True,
     trans: Annotated[
         Transform | None,
-        Param("Begin at this transform instead of the landmarks.", label="Transform"),
+        Param(
+            "Begin at this transform instead of the landmarks.",
+            label="Start from",
+            blank="the landmarks",
+        ),
     ] = None,
     shift: Annotated[
         Triple,
@@ -96,7 +103,13 @@ def coregister(
     ] = (0, 0, 0),
     limit: Annotated[
         float | None,
-        Param("Warn above this median distance.", "mm", minimum=0, blank="site preset"),
+        Param(
+            "Warn above this median distance.",
+            "mm",
+            minimum=0,
+            blank="the site's limit",
+            label="Warn above",
+        ),
     ] = None,
     skin_offset: Annotated[
         bool,
@@ -104,6 +117,7 @@ def coregister(
             "Allow for an MRI whose skin lies a little outside or inside the digitised one.",
             advanced=True,
             formerly=lambda _: False,
+            label="Allow for the skin's offset",
         ),
     ] = True,
     landmarks: Annotated[
@@ -122,7 +136,7 @@ def coregister(
     far the points are from the scalp.
     """
     if anatomy.caveat:
-        warn(anatomy.caveat)
+        warn(ranked_caveat(anatomy.caveat))
     if landmarks and (landmarks.frame, len(landmarks.xyz)) != ("mri", len(LANDMARKS)):
         raise InputError("The landmarks must be the LPA, nasion and RPA, in the MRI frame.")
     given = [lpa, nasion, rpa]

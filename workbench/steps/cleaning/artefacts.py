@@ -13,7 +13,11 @@ from workbench.core.data.operators import projection_keys, variance_of
 from workbench.core.errors import InputError
 from workbench.steps.parameters.common import FROM_TO, Span, seconds
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+from workbench.study.steps.wording import how_many
+
+_AROUND_EVENTS = only_with("This is for heartbeats and blinks.", source=("heartbeats", "blinks"))
 
 Detector = Annotated[
     str | None,
@@ -28,7 +32,7 @@ Detector = Annotated[
 @step(
     "Find heartbeats",
     menu="Clean",
-    label=lambda events: f"Heartbeats: {len(events)}",
+    label=lambda events: how_many(len(events), "heartbeat", "heartbeats"),
     place=Place.PROJECTIONS,
 )
 def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
@@ -43,7 +47,7 @@ def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
 @step(
     "Find blinks",
     menu="Clean",
-    label=lambda events: f"Blinks: {len(events)}",
+    label=lambda events: how_many(len(events), "blink", "blinks"),
     place=Place.PROJECTIONS,
 )
 def find_blinks(recording: Recording, channel: Detector = None) -> Events:
@@ -56,7 +60,8 @@ def find_blinks(recording: Recording, channel: Detector = None) -> Events:
 
 
 def _label(made: Projections) -> str:
-    return f"{made.items[0].name.rsplit(' ', 2)[0]} projections: {len(made.items)}"
+    count = how_many(len(made.items), "projection", "projections")
+    return f"{made.items[0].name.rsplit(' ', 2)[0]}: {count}"
 
 
 @step("Make projections", menu="Clean", label=_label, place=Place.PROJECTIONS, version=2)
@@ -64,7 +69,11 @@ def make_projections(
     recording: Recording,
     source: Annotated[
         Literal["heartbeats", "blinks", "span", "empty-room"],
-        Param("What to remove. For empty-room, the recording is that of the room."),
+        Param(
+            "What to remove. For empty-room, the recording is that of the room.",
+            label="Remove",
+            titles={"span": "A span's artefact", "empty-room": "Empty-room noise"},
+        ),
     ] = "heartbeats",
     span: Annotated[
         Span | None,
@@ -78,10 +87,14 @@ def make_projections(
         ),
     ] = None,
     annotation: Annotated[
-        str | None, Param("With the source span: use all the spans that have this label.")
+        str | None,
+        Param("With the source span: use all the spans that have this label.", blank="not used"),
+        only_with("This is for a span's artefact.", source="span"),
     ] = None,
     events: Annotated[
-        Events | None, Param("The heartbeats or blinks, if already found.", blank="find them")
+        Events | None,
+        Param("The heartbeats or blinks, if already found.", blank="found now"),
+        _AROUND_EVENTS,
     ] = None,
     grad: Annotated[
         int | None,
@@ -111,13 +124,22 @@ def make_projections(
     channel: Annotated[
         str | None,
         Param("Where to find the events.", suggest="channel", blank="auto", advanced=True),
+        _AROUND_EVENTS,
+        not_with("The events have been found already.", events=True),
     ] = None,
     window: Annotated[
         Span | None,
         Param("The span around each event.", "ms", parts=FROM_TO, blank="auto", advanced=True),
+        _AROUND_EVENTS,
     ] = None,
     average: Annotated[
-        bool, Param("Average the events first, which keeps brain signal out.", advanced=True)
+        bool,
+        Param(
+            "Average the events first, which keeps brain signal out.",
+            advanced=True,
+            label="Average the events first",
+        ),
+        _AROUND_EVENTS,
     ] = True,
     highpass: Annotated[
         float | None,
@@ -127,6 +149,7 @@ def make_projections(
             "High-pass",
             0,
             advanced=True,
+            blank="automatic",
         ),
     ] = None,
     lowpass: Annotated[
@@ -137,6 +160,7 @@ def make_projections(
             "Low-pass",
             0,
             advanced=True,
+            blank="automatic",
         ),
     ] = None,
     skip_faulty: Annotated[

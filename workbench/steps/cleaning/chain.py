@@ -9,7 +9,7 @@ from workbench.core.cleaning.proposal import Cleaning, proposed_cleaning
 from workbench.core.cleaning.ssp.interference import WINDOWS
 from workbench.core.data import Recording, Table
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage
 from workbench.steps.cleaning.artefacts import make_projections
 from workbench.steps.cleaning.head_movement import remove_coil_signals
 from workbench.steps.cleaning.homogeneous_field import hfc
@@ -43,10 +43,39 @@ def clean(
     recording: Recording,
     steps: Annotated[
         Sequence[Cleaning],
-        Param("The steps to run, in any order; they run in the usual one.", blank="as proposed"),
+        Param(
+            "The steps to run, in any order; they run in the usual one.",
+            blank="as proposed",
+            titles={
+                "coils": "Coil signals",
+                "sss": "SSS",
+                "tsss": "tSSS",
+                "movement": "Movement",
+                "hfc": "Homogeneous field",
+                "gradients": "Field gradients",
+                "electrodes": "Bad electrodes",
+                "heartbeats": "Heartbeats",
+                "blinks": "Blinks",
+                "ica": "ICA",
+            },
+        ),
     ] = (),
-    calibration: Annotated[Path | None, Param("For SSS: the fine calibration (.dat).")] = None,
-    cross_talk: Annotated[Path | None, Param("For SSS: the cross-talk (.fif).")] = None,
+    calibration: Annotated[
+        Path | None,
+        Param(
+            "For SSS: the fine calibration (.dat).",
+            label="Fine calibration",
+            blank="the recording's own, if any",
+        ),
+    ] = None,
+    cross_talk: Annotated[
+        Path | None,
+        Param(
+            "For SSS: the cross-talk (.fif).",
+            label="Cross-talk",
+            blank="the recording's own, if any",
+        ),
+    ] = None,
 ) -> Recording:
     """Run the chain that propose-cleaning gives, each step with its usual settings.
 
@@ -56,7 +85,7 @@ def clean(
         with stage(0, 0.2):
             plan = propose_cleaning(recording)
         steps = plan.column("step")
-        warn(f"As proposed: {' '.join(plan.column('what')) or 'there is nothing to clean.'}")
+        note(f"As proposed: {' '.join(plan.column('what')) or 'there is nothing to clean.'}")
     if "movement" in steps and not coils_ran(recording):
         raise InputError("No head-position coils were running. Leave movement out of the steps.")
     if "coils" in steps:
@@ -72,7 +101,7 @@ def clean(
                 remove_coils=False,
             )
     elif calibration or cross_talk:
-        warn("SSS is not among the steps, so its calibration and cross-talk are not used.")
+        note("SSS is not among the steps, so its calibration and cross-talk are not used.")
     if {"hfc", "gradients"} & set(steps):
         with stage(0.5, 0.6):
             recording = cast(Recording, hfc(recording, 2 if "gradients" in steps else 1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from workbench.core.anatomy.coregistration.placing import digitised
 from workbench.core.anatomy.coregistration.scaling import fitted_template
@@ -21,10 +21,11 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.kinds import MEG
+from workbench.core.data.losses import tell_lost_channels
 from workbench.core.data.modalities import usual_modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import note, warn
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.core.forward.field_maps.remapping import (
     at_position,
@@ -32,6 +33,7 @@ from workbench.core.forward.field_maps.remapping import (
 )
 from workbench.core.forward.field_maps.table import map_table, voltage_table
 from workbench.core.forward.field_maps.voltages import VoltageMap
+from workbench.core.forward.heads.model import HeadModel
 from workbench.io.anatomy.template import template
 from workbench.steps.forward.head_models import Head, Trans, TypedOrigin, head_model_of
 from workbench.steps.parameters.common import (
@@ -44,7 +46,11 @@ from workbench.steps.parameters.common import (
 from workbench.steps.parameters.noise import FindBad
 from workbench.steps.signal.adjustments import mark_bad
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with, only_with
 from workbench.study.steps.step import Place, step
+
+_FOR_DIPOLES = only_with("Only the field of dipoles needs a conductor.", dipoles=True)
+_FOR_MEG = not_with("This is for maps of the MEG.", kind="voltage")
 
 Data = Recording | Averages
 Remapped = Annotated[Data, Param("A recording or averages.")]
@@ -52,7 +58,7 @@ Remapped = Annotated[Data, Param("A recording or averages.")]
 
 def _map_label(table: Table) -> str:
     first, last = table.rows[0][0], table.rows[-1][0]
-    span = f"at {first:.0f}" if first == last else f"{first:.0f} to {last:.0f}"
+    span = f"at {first:z.0f}" if first == last else f"{first:z.0f} to {last:z.0f}"
     return f"{'Voltage' if 'measured_uV' in table.titles else 'Field'} map {span} ms"
 
 
@@ -60,19 +66,31 @@ def _map_label(table: Table) -> str:
 def field_map(
     data: Annotated[Averages, Param("The averages to map.")],
     time: Annotated[float, Param("The nearest sample is mapped.", "ms")],
-    also: Annotated[Sequence[float], Param("More times to map.", "ms", "More times")] = (),
+    also: Annotated[
+        Sequence[float], Param("More times to map.", "ms", "More times", blank="this time only")
+    ] = (),
     condition: ConditionName = None,
     kind: Annotated[
         Literal["helmet", "scalp", "gradient", "voltage"],
         Param(
             "The outward field on the helmet or the scalp, its planar gradient's amplitude, or the "
-            "EEG's potential on the scalp, which is the usual one where there is no MEG."
+            "EEG's potential on the scalp, which is the usual one where there is no MEG.",
+            label="Map",
+            titles={
+                "helmet": "Field on the helmet",
+                "scalp": "Field on the scalp",
+                "gradient": "Planar gradient",
+                "voltage": "EEG voltage",
+            },
         ),
     ] = "helmet",
-    channels: Selection = (),
+    channels: Annotated[Selection, _FOR_MEG] = (),
     dipoles: Annotated[
         Dipoles | DipoleModel | None,
-        Param("A fit to these data: adds the modelled and the residual map."),
+        Param(
+            "A fit to these data: adds the modelled and the residual map.",
+            blank="measured field only",
+        ),
     ] = None,
     baseline: Baseline = None,
     bad: BadChannels = (),
@@ -81,8 +99,18 @@ def field_map(
         Anatomy | None,
         Param("The anatomy with the scalp.", blank="the coregistration's, or the template"),
     ] = None,
-    sphere: TypedOrigin = None,
-    head: Head = None,
+    sphere: Annotated[
+        TypedOrigin,
+        not_with("The chosen head model is used instead.", head=True),
+        _FOR_DIPOLES,
+        _FOR_MEG,
+    ] = None,
+    head: Annotated[
+        HeadModel | None,
+        replace(get_args(Head)[1], blank="that of the dipoles"),
+        _FOR_DIPOLES,
+        _FOR_MEG,
+    ] = None,
     find_bad: FindBad = True,
     extrapolate: Annotated[
         bool,
@@ -90,7 +118,9 @@ def field_map(
             "Map the whole helmet, also where no good sensor covers it.",
             advanced=True,
             formerly=lambda given: not given.get("channels"),
+            label="Map the whole helmet",
         ),
+        _FOR_MEG,
     ] = False,
 ) -> Table:
     """Map an average's field: a row for each time and each point that the sensors cover.
@@ -111,7 +141,7 @@ def field_map(
             raise InputError("A voltage map takes all good electrodes, and no head model.")
         voltages = VoltageMap(sensors)
         if caveat := sensors.electrode_caveat():
-            warn(caveat)
+            note(caveat)
         on_head = _scalp(sensors, subject, trans) if subject or trans else None
         return voltage_table(evoked, samples, voltages, on_head, dipoles)
     helmet = HelmetMap(sensors, select(sensors, channels) if channels else None)
@@ -138,12 +168,12 @@ def _scalp(
     if isinstance(trans, Coregistration):
         anatomy, trans = anatomy or trans.anatomy, trans.head_to_mri
     if anatomy is None and trans is None:
-        warn(template().caveat)
+        note(template().caveat)
         return template_scalp(sensors)
     if anatomy is None or not (trans := trans or anatomy.head_to_mri):
         raise InputError("The scalp needs a coregistration, or both a subject and a transform.")
     if anatomy.caveat:
-        warn(anatomy.caveat)
+        note(anatomy.caveat)
     return anatomy.skin().transformed(trans.directed("mri", "head"))
 
 
@@ -165,7 +195,8 @@ def rebuild_bads(data: Remapped, bad: BadChannels = (), find_bad: FindBad = True
 
 
 def _electrodes_label(data: Data) -> str:
-    return f"Electrodes rebuilt: {listing(data.sensors.rebuilt_electrodes, 3) or 'none'}"
+    names = data.sensors.rebuilt_electrodes
+    return f"Electrodes rebuilt: {listing(names, 3)}" if names else "No electrode rebuilt"
 
 
 @step(
@@ -186,9 +217,13 @@ def rebuild_electrodes(data: Remapped, find_bad: FindBad = True) -> Data:
     data = with_faults_marked(data, "eeg") if find_bad else data
     if can_rebuild(sensors := data.sensors):
         remapping = rebuilding_electrodes(sensors)
-        warn(f"Rebuilt from the other electrodes: {listing(sensors.names_of(remapping.outputs))}.")
+        tell_lost_channels(
+            f"Rebuilt from the other electrodes: {listing(sensors.names_of(remapping.outputs))}.",
+            sensors,
+            sensors.names_of(remapping.outputs),
+        )
         if caveat := sensors.electrode_caveat():
-            warn(caveat)
+            note(caveat)
         data = remapping.applied(data)
     every = data.sensors.of_kind("eeg", with_bads=True)
     if len(left := every[~data.sensors.good[every]]):
@@ -207,6 +242,7 @@ def move_head(
         Param(
             "A measurement with the wanted head position, or a device-to-head transform.",
             anyones=True,
+            label="Position of",
         ),
     ],
     find_bad: FindBad = True,

@@ -8,7 +8,7 @@ from typing import Annotated
 from workbench.core.data import Events, Recording
 from workbench.core.data.events import AT_REST
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import note
 from workbench.core.signal.events.edits import SYNTAX, edited
 from workbench.core.signal.events.names import events_of_annotations
 from workbench.core.signal.events.triggers import finding
@@ -25,7 +25,13 @@ def _suits_all(edit: str) -> bool:
 
 Edits = Annotated[
     Sequence[str],
-    Param(f"Changes, made in order: {SYNTAX}.", label="Edits", personal=True, shared=_suits_all),
+    Param(
+        f"Changes, made in order: {SYNTAX}.",
+        label="Edits",
+        personal=True,
+        shared=_suits_all,
+        blank="no changes",
+    ),
 ]
 
 
@@ -44,13 +50,18 @@ def find_events(
             "The trigger channel, which may be analog. By default every port in use, or the "
             "single lines.",
             suggest="channel",
-            blank="auto",
+            blank="every port in use",
+            label="Trigger channel",
         ),
     ] = None,
     mask: Annotated[
         int | None,
         Param(
-            "The sum of the trigger bits to keep.", minimum=1, maximum=2**32 - 1, blank="all bits"
+            "The sum of the trigger bits to keep.",
+            minimum=1,
+            maximum=2**32 - 1,
+            blank="all bits",
+            label="Trigger bits",
         ),
     ] = None,
     edit: Edits = (),
@@ -59,6 +70,8 @@ def find_events(
         Param(
             "The level of a pulse. By default it is told from where the trigger rests.",
             advanced=True,
+            label="Pulses are",
+            titles={"high": "High", "low": "Low"},
         ),
     ] = "auto",
 ) -> Events:
@@ -68,7 +81,7 @@ def find_events(
     """
     events = finding.find_events(recording, channel, mask, polarity)
     if not len(events):
-        warn(
+        note(
             "No trigger rises in this recording. Try another channel or mask, or import events. "
             f"{AT_REST}"
         )

@@ -9,7 +9,7 @@ from workbench.core.data import Averages, Recording
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import ClusterTest
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import note, stage
 from workbench.core.signal.trial_sets import USUAL_WINDOW, Choice, trial_sets
 from workbench.core.spectral.cluster_tests import TrialComparison
 from workbench.core.statistics.clusters import Permuting
@@ -112,7 +112,7 @@ class ClusterOptions:
         kind = next(each for each in KINDS if each in kinds)
         if self.channels and (kinds != kind).any():
             used = data.sensors.title(kind).lower()
-            warn(f"A test takes one type of channel: the {used} were used.")
+            note(f"A test takes one type of channel: the {used} were used.")
         return TrialComparison(first, second, rows[kinds == kind], permuting)
 
 
@@ -121,7 +121,7 @@ class ClusterWavelets(WaveletOptions):
     frequencies: Frequencies = (6, 44, 2)
 
 
-@step("Cluster test of waveforms", menu="Rhythms", label=lambda result: result.title)
+@step("Cluster test of waveforms", menu="Statistics", label=lambda result: result.title)
 def cluster_test(
     data: TrialSource,
     *,
@@ -138,7 +138,7 @@ def cluster_test(
     return compared.of_waveforms(baseline and seconds(baseline))
 
 
-@step("Cluster test of power", menu="Rhythms", label=lambda result: result.title)
+@step("Cluster test of power", menu="Statistics", label=lambda result: result.title)
 def tfr_cluster_test(
     data: TrialSource,
     *,
@@ -146,7 +146,13 @@ def tfr_cluster_test(
     options: ClusterWavelets,
     decimate: Annotated[
         int | None,
-        Param("Keep one sample in so many.", minimum=1, blank="every 20 ms", advanced=True),
+        Param(
+            "Keep one sample in so many.",
+            minimum=1,
+            blank="one every 20 ms",
+            advanced=True,
+            label="Keep 1 sample in",
+        ),
     ] = None,
     test: ClusterOptions,
 ) -> ClusterTest:

@@ -21,11 +21,12 @@ from workbench.core.data import (
     SourceSpace,
 )
 from workbench.core.data.connectivity import ConnectivityMeasure
+from workbench.core.data.losses import tell_loss
 from workbench.core.data.modalities import modelled
 from workbench.core.data.region_currents import RegionCurrents
 from workbench.core.data.region_spectra import BandQuantity
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import stage
 from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.core.imaging.minimum_norm.operator import linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
@@ -62,7 +63,10 @@ from workbench.steps.parameters.trials import TrialChoice, TrialSource
 from workbench.steps.spectral.spectra import LongSegments
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
+from workbench.study.steps.relevance import not_with
 from workbench.study.steps.step import step
+
+_UNLESS_SENSORS = not_with("Sensors are compared.", between="sensors")
 
 _ALPHA = (8, 13)
 _USUAL_TOP = 100.0
@@ -174,15 +178,22 @@ def _matrix_label(matrix: Connectivity) -> str:
 def connectivity(
     data: TrialSource,
     forward: Annotated[
-        Forward | None, Param("The forward model, for parcels. Without one, sensors are compared.")
+        Forward | None,
+        Param("The forward model, for parcels. Without one, sensors are compared."),
+        _UNLESS_SENSORS,
     ] = None,
-    regions: Parcels = (),
+    regions: Annotated[Parcels, _UNLESS_SENSORS] = (),
     measure: Annotated[
         ConnectivityMeasure,
         Param(
             "The weighted phase lag index and imaginary coherence count only phases with a lag, "
             "which leakage lacks. envelope correlates amplitudes, with leakage corrected. plv "
-            "counts leakage too."
+            "counts leakage too.",
+            titles={
+                "envelope": "Envelope correlation",
+                "imaginary": "Imaginary coherence",
+                "plv": "Phase-locking value",
+            },
         ),
     ] = "wpli",
     band: FrequencyBand = _ALPHA,
@@ -199,11 +210,12 @@ def connectivity(
             "are left out. By default 2000, or 5 cycles; at most a trial's.",
             "ms",
             minimum=1,
-            blank="auto",
+            blank="2000, or 5 cycles",
             advanced=True,
+            label="Segment length",
         ),
     ] = None,
-    model: RestModel,
+    model: Annotated[RestModel, _UNLESS_SENSORS.of("noise", "subject")],
     loading: Annotated[
         float,
         Param(
@@ -213,7 +225,9 @@ def connectivity(
             minimum=0.1,
             maximum=10_000,
             advanced=True,
+            label="Regularisation",
         ),
+        _UNLESS_SENSORS,
     ] = 100 * USUAL_LOADING,
 ) -> Connectivity:
     """Measure how a band's rhythm goes together between all parcels, or between all sensors.
@@ -274,7 +288,13 @@ def region_spectra(
     regions: Parcels = (),
     whole: Annotated[
         Span,
-        Param("Relative power is a share of that in this band.", "Hz", minimum=0, parts=FROM_TO),
+        Param(
+            "Relative power is a share of that in this band.",
+            "Hz",
+            minimum=0,
+            parts=FROM_TO,
+            label="Whole band",
+        ),
     ] = (1, 45),
     *,
     trials: RestOrTrials,
@@ -316,7 +336,11 @@ def region_spectra(
         density, used = region_densities(operator, parcels, segments, len(hertz))
     if lost := len(segments.begins) - used:
         check_enough((gaps.sum() + segments.length) / sfreq * used / len(segments.begins))
-        warn(f"Left out for missing samples: {lost} of {len(segments.begins)} segments.")
+        tell_loss(
+            f"Left out for missing samples: {lost} of {len(segments.begins)} segments.",
+            lost,
+            len(segments.begins),
+        )
     title = ", ".join(filter(None, ("Region spectra", name)))
     edges = float(whole[0]), float(whole[1])
     return RegionSpectra(title, parcels, hertz, density, edges, used, (*notes, *origin))
@@ -330,7 +354,12 @@ def band_map(
         BandQuantity,
         Param(
             "The band's share of a region's power, which does not depend on its depth; that power "
-            "itself, which does; or the frequency of the highest peak in the band."
+            "itself, which does; or the frequency of the highest peak in the band.",
+            titles={
+                "relative": "Relative power",
+                "absolute": "Absolute power",
+                "peak": "Peak frequency",
+            },
         ),
     ] = "relative",
 ) -> SourceMap:
@@ -343,13 +372,16 @@ def band_map(
 
 @step("Seed map", menu="Rhythms", label=lambda result: result.title)
 def seed_map(
-    matrix: Annotated[Connectivity, Param("The connectivity between regions.")],
+    matrix: Annotated[
+        Connectivity, Param("The connectivity between regions.", label="Connectivity")
+    ],
     seed: Annotated[
         str | None,
         Param(
             "The region whose row is shown, such as precuneus-lh. By default each region shows its "
             "mean with all others.",
             blank="mean with all",
+            label="Seed region",
         ),
     ] = None,
 ) -> SourceMap:

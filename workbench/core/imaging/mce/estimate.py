@@ -9,7 +9,7 @@ import numpy as np
 from workbench.core.data import Array, Evoked, Recording
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import note, progress, warn
 from workbench.core.imaging.problem import ImagingProblem, evening, white_data
 from workbench.core.record import record
 from workbench.core.running.memory import RecentlyUsed
@@ -204,7 +204,7 @@ def minimum_current(
     if singular_values is not None and singular_values < 1:
         raise InputError("MCE needs at least 1 singular value; the usual number is 30.")
     if snr != _USUAL_SNR:
-        warn("MCE is regularised by its number of singular values, so snr is not used.")
+        note("MCE is regularised by its number of singular values, so snr is not used.")
     forward, lead = problem.forward, problem.lead()
     normals = forward.normals if orientations == "cortex" or forward.fixed else None
     weights = _norms(lead)
@@ -274,7 +274,7 @@ def _pattern_count(
         advice = "Use more singular values." if asked else "Look for an artefact there."
         warn(
             f"The {count} patterns that MCE fits hold only {max(share, 0):.0%} of the response "
-            f"at {data.times[peak] * 1e3:.0f} ms, so its currents may be misplaced. {advice}"
+            f"at {data.times[peak] * 1e3:z.0f} ms, so its currents may be misplaced. {advice}"
         )
     return count
 

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 from workbench.core.data import Array, Dipoles, Evoked
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import KINDS_OF, Modality, without_common_mode
+from workbench.core.messages import doubts_among, ranked_lines
 from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.clinical.spikes.inspecting import Inspection
 from workbench.gui.panels.clinical.spikes.slices import SpikeHead, ThreeSlices
@@ -59,7 +60,7 @@ def spread_text(details: dict[str, object], reach: float) -> str:
     if not onset:
         return "No onset stands out before the peak"
     is_noise = isinstance(doubt, float) and moved <= math.hypot(doubt, reach * 1e3)
-    return f"Onset to peak: {-onset:.0f} ms, {moved:.0f} mm" + " (within error)" * is_noise
+    return f"Onset to peak: {-onset:z.0f} ms, {moved:z.0f} mm" + " (within error)" * is_noise
 
 
 class SpikeEvidence(QWidget):
@@ -192,14 +193,16 @@ class SpikeEvidence(QWidget):
         self.close_up.set_time(shown.time)
 
     def _show_facts(self, shown: Inspection, dipole: Dipoles | None, head: str) -> None:
-        doubts = "\n".join(shown.warnings)
+        doubts = doubts_among(shown.warnings)
         room = round(1.8 * self.doubts.contentsRect().width())
         brief = self.doubts.fontMetrics().elidedText(
-            " ".join(shown.warnings), Qt.TextElideMode.ElideRight, room
+            " ".join(doubts or shown.warnings), Qt.TextElideMode.ElideRight, room
         )
-        self.doubts.setText(f"⚠ {brief}" if doubts else "")
-        self.doubts.setToolTip(tooltip(doubts))
-        self.doubts.setStyleSheet(f"color: {theme.colour('warning').name()};")
+        self.doubts.setText(f"⚠ {brief}" if doubts else brief)
+        self.doubts.setToolTip(tooltip("\n".join(ranked_lines(shown.warnings))))
+        self.doubts.setStyleSheet(
+            f"color: {theme.colour('warning' if doubts else 'muted').name()};"
+        )
         if not dipole:
             self.facts.setText("")
             return
@@ -210,7 +213,7 @@ class SpikeEvidence(QWidget):
             f"{dipole.amplitude[0] * 1e9:.0f} nAm  ·  g {dipole.g[0]:.0%}  ·  "
             f"χ²/df {dipole.chi2[0] / dipole.free[0]:.2f}",
             f"95% region within {dipole.reach[0] * 1e3:.0f} mm",
-            f"Head frame {x:.0f}, {y:.0f}, {z:.0f} mm",
+            f"Head frame {x:z.0f}, {y:z.0f}, {z:z.0f} mm",
             spread_text(details, dipole.reach[0]),
         ]
         self.facts.setText("\n".join(lines))

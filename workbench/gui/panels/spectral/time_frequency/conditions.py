@@ -7,7 +7,7 @@ from workbench.core.data import Averages, Events
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.toolkit.widgets import Choice
+from workbench.gui.toolkit.widgets import Choice, ignore
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
@@ -37,7 +37,7 @@ class ConditionChoice(Choice):
             options = {listed.title_of(k): {"event": (str(k),)} for k in listed.histogram()}
             present = {"event": tuple(settings["event"])}
             colours = list(map(theme.series, self._desk.colours.of_codes(listed).values()))
-        self.setEnabled(len(options) > 1)
+        ignore(self, "There is no other condition." * (len(options) < 2))
         if options and present not in options.values():
             options = {"As given": present} | options
             colours.insert(0, theme.colour("base", 0))
