@@ -153,6 +153,7 @@ def test_methods_tell_of_what_the_findings_rest_on_and_of_nothing_else(study):
     ) -> api.Averages:
         """Polish the averages by our own method. Return them."""
         api.warn("The polish was thin.")
+        api.note("The usual cloth was used.")
         return averages
 
     try:
@@ -177,6 +178,8 @@ def test_methods_tell_of_what_the_findings_rest_on_and_of_nothing_else(study):
     assert "esampl" not in text and "Resample" in str(sections["Log of the steps"])
     assert "For finding 2: The polish was thin." in words(sections["MEG and EEG findings"])
     assert "Warnings: Finding 2: " in words(sections["Findings"])
+    assert "cloth" not in words(sections["Findings"]) + words(sections["MEG and EEG findings"])
+    in_order(str(sections["Warnings"]), "polish was thin", "Notes on what", "usual cloth")
 
 
 @pytest.fixture

@@ -134,6 +134,8 @@ def test_one_button_images_measured_data_on_the_template_and_says_so(user, data)
     user.workspace("Sources")
     user.click(user.window.workspace.next_button)
     assert "Template head" in user.window.workspace.notice.text
+    assert user.window.workspace.notice.head_button.isVisible()
+    assert not any("Template" in text for item in user.desk.graph for text in item.doubts)
     assert {name.split()[1] for name, _ in user.panel.tools.peaks.rows[:3]} == {"left", "right"}
     user.press("Ctrl+Z")
     assert [each.step for each in user.desk.graph] == ["read", "baseline"]
