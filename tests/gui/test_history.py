@@ -73,7 +73,7 @@ def test_a_changed_parameter_recomputes_only_what_depends_on_it(demo, history):
     assert changed == {item.number for item in [averages, *before.descendants(averages)]}
     assert 1 < len(changed) < len(after) and not after.stale
     assert after[averages].inputs == averages.inputs
-    assert history.changes.table.rows[0][-1].startswith("Window: -100, 400 ms → -100, 300 ms")
+    assert history.changes.table.rows[0][-1].startswith("Trial window: -100, 400 ms → -100, 300 ms")
     demo.trigger(history.undo)
     assert list(demo.desk.graph) == list(before)
     assert history.inspector.form.fields["window"].boxes[1].text() == "400"

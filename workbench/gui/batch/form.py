@@ -64,7 +64,7 @@ class BatchForm(QWidget):
         self.setAcceptDrops(True)
         self.recipe = PathBox("Recipe", RECIPES, hint="Made by File > Export the steps")
         self.out = PathBox("The folder for the studies", None, True, "A study for each recording")
-        self.decisions = PathBox("Decisions", "Decisions (*.toml)", hint="none")
+        self.decisions = PathBox("Decisions", "Decisions (*.toml)", hint="No file of decisions")
         self.decisions.setToolTip(
             tooltip("A TOML file with a table [CASE.STEP] for each decision.")
         )

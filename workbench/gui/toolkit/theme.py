@@ -102,7 +102,7 @@ class Theme(QObject):
         for colour, roles in _PALETTE.items():
             for role in roles:
                 palette.setColor(role, self.colour(colour))
-        for role in _PALETTE["text"]:
+        for role in (*_PALETTE["text"], _Role.PlaceholderText):
             palette.setColor(QPalette.ColorGroup.Disabled, role, self.colour("faint"))
         application.setPalette(palette)
         style = Template(resource("themes", "style.qss").read_text(encoding="utf-8"))

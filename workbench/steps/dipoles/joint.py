@@ -10,6 +10,7 @@ from workbench.core.dipoles.comparison import side_by_side
 from workbench.core.dipoles.setup import FitSetup
 from workbench.core.dipoles.skull import skull_calibration
 from workbench.core.errors import InputError
+from workbench.core.signal.excerpts import refuse_latency
 from workbench.steps.dipoles.options import FitOptions, ModelOptions
 from workbench.steps.parameters.common import ConditionName, prepared
 from workbench.study.steps.groups import parameter_group
@@ -50,7 +51,7 @@ def _check_both(sensors: Sensors, purpose: str) -> None:
 
 
 def _compared_label(dipoles: Dipoles) -> str:
-    title = f"MEG, EEG and both at {dipoles.time[0] * 1e3:.0f} ms"
+    title = f"MEG, EEG and both at {dipoles.time[0] * 1e3:z.0f} ms"
     return ", ".join(filter(None, [title, dipoles.condition]))
 
 
@@ -75,6 +76,7 @@ def compare_fits(
     Return the three in that order, each with g and the residual of the kinds that it used.
     """
     _check_both(data.sensors, "The comparison")
+    refuse_latency(data, time / 1e3)
 
     def setup(modality: Modality) -> FitSetup:
         channels = with_modality(data.sensors, options.channels, modality)
@@ -92,7 +94,11 @@ def calibrate_skull(
     data: Annotated[Averages, Param("A strong, tangential response in MEG and EEG.")],
     time: Annotated[
         float | None,
-        Param("Its peak. By default the strongest that one dipole explains.", "ms", blank="auto"),
+        Param(
+            "Its peak. By default the strongest that one dipole explains.",
+            "ms",
+            blank="the strongest peak",
+        ),
     ] = None,
     condition: ConditionName = None,
     *,

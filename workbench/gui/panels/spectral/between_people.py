@@ -11,7 +11,16 @@ from workbench.gui.panels.page import Page
 from workbench.gui.panels.spectral.clusters import ShadedWaveforms
 from workbench.gui.panels.spectral.rest.cortex import RegionCortex
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.toolkit.widgets import Choice, column, holder, label, splitter, toolbar, tooltip
+from workbench.gui.toolkit.widgets import (
+    Choice,
+    column,
+    holder,
+    ignore,
+    label,
+    splitter,
+    toolbar,
+    tooltip,
+)
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.maps.channel_map import ChannelMap
 from workbench.gui.views.matrix import Matrix
@@ -106,8 +115,9 @@ class GroupTestPage(Page):
         else:
             self._views.setCurrentWidget(self.waveforms if test.frequencies is None else self.image)
         self._places.setCurrentWidget(self.cortex if test.regions else self.map)
+        self.cortex.is_seeded = test.pairs is not None
         self._places.setVisible(bool(test.regions or test.sensors))
-        self.cortex.sides.setEnabled(bool(test.regions))
+        ignore(self.cortex.sides, "No cortex is shown." * (not test.regions))
         scale = ColourScale(min(test.threshold, self._limit / 2), _HEADROOM * self._limit, True)
         self.cortex.threshold.set_scale(scale, "t")
         if rows:
@@ -128,9 +138,7 @@ class GroupTestPage(Page):
         self.people.setVisible(bool(self._clusters))
         if self._clusters:
             test, row = self.test, self._cluster
-            what = "Cluster's mean" if np.count_nonzero(test.labels == row + 1) > 1 else "Value"
-            title = f"{what} ({test.unit})" if test.unit else what
-            self.people.show_people(test.design, test.scores[row], title)
+            self.people.show_people(test.design, test.scores[row], test.score_title(row))
 
     def _move(self, time: float, frequency: float) -> None:
         self.desk.cursor.set_latency(time)
@@ -189,7 +197,7 @@ class GroupTestPage(Page):
         test, cursor, row, sample, parts = self.test, self.desk.cursor, 0, 0, []
         if test.times is not None:
             sample = int(np.abs(test.times - cursor.latency).argmin())
-            parts.append(f"{test.times[sample] * 1e3:.0f} ms")
+            parts.append(f"{test.times[sample] * 1e3:z.0f} ms")
         if test.frequencies is not None:
             row = int(np.abs(test.frequencies - cursor.frequency).argmin())
             parts.append(f"{test.frequencies[row]:.3g} Hz")

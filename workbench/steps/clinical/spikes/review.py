@@ -12,6 +12,7 @@ from workbench.core.data.spikes import ACCEPTED, CANDIDATE, Moment
 from workbench.core.errors import InputError
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.steps.wording import how_many
 
 Run = Annotated[
     int | None,
@@ -21,13 +22,15 @@ Run = Annotated[
 
 @step("Mark spikes", menu="Clinic", unadjusted_input=True, label=lambda _: "Marked spikes")
 def mark_spikes(
-    recording: Annotated[Sequence[Recording], Param("The runs that the list is to cover.")],
+    recording: Annotated[
+        Sequence[Recording], Param("The runs that the list is to cover.", label="Runs")
+    ],
     times: Annotated[
         Sequence[float],
         Param(
             "The peaks. The first sample is at 0.",
             "ms",
-            blank="none yet",
+            blank="no marks yet",
             personal=True,
             otherwise="recomputed",
         ),
@@ -38,6 +41,7 @@ def mark_spikes(
             "Accept them too. Otherwise they are candidates.",
             personal=True,
             otherwise="left unreviewed",
+            label="Accept them too",
         ),
     ] = False,
     run: Run = None,
@@ -59,26 +63,51 @@ def _review_label(spikes: Spikes) -> str:
 @step("Review spikes", menu="Clinic", adjusts=True, label=_review_label)
 def review_spikes(
     spikes: Annotated[Spikes, Param("The list to review.")],
-    add: Annotated[Sequence[float], Param("Mark more candidates here.", "ms", personal=True)] = (),
+    add: Annotated[
+        Sequence[float],
+        Param("Mark more candidates here.", "ms", personal=True, label="Add at", blank="no change"),
+    ] = (),
     accept: Annotated[
         Sequence[float],
-        Param("Accept the spikes here.", "ms", personal=True, otherwise="left unreviewed"),
+        Param(
+            "Accept the spikes here.",
+            "ms",
+            personal=True,
+            otherwise="left unreviewed",
+            label="Accept at",
+            blank="no change",
+        ),
     ] = (),
     reject: Annotated[
         Sequence[float],
-        Param("Reject the spikes here.", "ms", personal=True, otherwise="left unreviewed"),
+        Param(
+            "Reject the spikes here.",
+            "ms",
+            personal=True,
+            otherwise="left unreviewed",
+            label="Reject at",
+            blank="no change",
+        ),
     ] = (),
     undecide: Annotated[
         Sequence[float],
-        Param("Make these candidates again.", "ms", personal=True, otherwise="left unreviewed"),
+        Param(
+            "Make these candidates again.",
+            "ms",
+            personal=True,
+            otherwise="left unreviewed",
+            label="Undecide at",
+            blank="no change",
+        ),
     ] = (),
     accept_above: Annotated[
         float | None,
         Param(
             "First accept each candidate with at least this score.",
-            blank="none",
+            blank="not by score",
             personal=True,
             otherwise="left unreviewed",
+            label="Accept from score",
         ),
     ] = None,
     run: Run = None,
@@ -89,6 +118,7 @@ def review_spikes(
             label="Edits",
             personal=True,
             otherwise="left unreviewed",
+            blank="no changes",
         ),
     ] = (),
 ) -> Spikes:
@@ -106,7 +136,9 @@ def review_spikes(
 
 
 def _list_label(spikes: Spikes) -> str:
-    return f"Spikes: {len(spikes)}" + f" in {len(spikes.runs)} runs" * bool(spikes.later_runs)
+    return how_many(len(spikes), "spike", "spikes") + f" in {len(spikes.runs)} runs" * bool(
+        spikes.later_runs
+    )
 
 
 @step("Join the runs' spikes", menu="Clinic", label=_list_label)

@@ -9,7 +9,7 @@ from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.core.imaging.regions.parcels import parcel_numbers
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import structures_in
-from workbench.gui.toolkit.widgets import Choice, column, holder, label
+from workbench.gui.toolkit.widgets import Choice, column, holder, ignore, label
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
@@ -26,7 +26,7 @@ class RegionCortex(QWidget):
 
     def __init__(self, desk: Desk, name: str, is_seeded: bool = False) -> None:
         super().__init__()
-        self._desk, self._name, self._is_seeded = desk, name, is_seeded
+        self._desk, self._name, self.is_seeded = desk, name, is_seeded
         self.scene: CortexScene | None = None
         self.regions: Regions | None = None
         self.values, self._title, self._unit = np.zeros(0), "", ""
@@ -45,7 +45,7 @@ class RegionCortex(QWidget):
     ) -> None:
         """Show `values` (regions,), none where NaN, and outline the `chosen` region."""
         is_drawn = bool(regions and has_mesh(regions.sources))
-        self.sides.setEnabled(is_drawn)
+        ignore(self.sides, "No cortex is shown." * (not is_drawn))
         self.values, self._title, self._unit = values, title, unit
         if not (regions and is_drawn):
             self.regions = None
@@ -62,7 +62,7 @@ class RegionCortex(QWidget):
         if regions is not self.regions:
             scene.set_parcels(0, regions)
             self.regions = regions
-        scene.panes[0].prints_outline = self._is_seeded
+        scene.panes[0].prints_outline = self.is_seeded
         scene.set_lesions(0, structures_in(self._desk, regions.sources.anatomy))
         scene.set_outline(0, regions.items[chosen].rows)
         self.threshold.set_values(values)
