@@ -2,7 +2,7 @@
 
 import pytest
 from PySide6.QtCore import QPoint, QRect
-from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QLineEdit, QTabBar
+from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QLineEdit, QTabBar, QWidget
 
 from workbench import api
 from workbench.gui.toolkit.banners import PageBanner, Strip
@@ -82,6 +82,14 @@ def test_a_warning_is_a_badge_and_stands_first_and_all_can_be_read(averaged):
     assert inherited.startswith("Warning: From “") and inherited.endswith("”: Coils loose.")
     assert sheet.verticalScrollBar().maximum() == 0
     sheet.close()
+
+    page = QWidget(user.panel)
+    of_page = PageBanner(page)
+    of_page.say("Out of date.", "Update")
+    page.show()
+    assert of_page.more_button.text() == "+ 2 warnings, 1 note" and not strip.banner.isVisible()
+    page.hide()
+    assert strip.banner.line.isVisible() and not of_page.isVisible()
     give(user, {1: [], 2: []})
     assert_that_nothing_moves(user)
 

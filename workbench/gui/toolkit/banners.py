@@ -1,6 +1,7 @@
 """Messages in a place that is kept for them, so that no control moves when one comes or goes."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QEvent, QObject, QPoint, Qt, Signal
@@ -17,6 +18,7 @@ LOOKS = {
     "error": ("alert-circle-outline", "error"),
 }
 """The icon and the colour of each rank."""
+_GRAVEST_FIRST = ("error", "warning", "note")
 _SHEET_WIDTH, _SHEET_HEIGHT = 640, 420
 _FULL_LINES = 0.9  # Wrapping leaves the ends of lines empty.
 
@@ -53,12 +55,13 @@ class Banner(QFrame):
     Its `more_button` shows them all in full. It takes no size from them, and hides without any.
     """
 
-    appeared = Signal()
+    appeared, changed = Signal(), Signal()
 
     def __init__(self, is_error: bool = False, lines: int = 1) -> None:
         super().__init__()
         self._is_error, self._lines = is_error, lines
         self.messages: tuple[str, ...] = ()
+        self._others: list[tuple[str, str]] = []
         self._remedy: Callable[[], object] = lambda: None
         self._picture, self.line = label(), label(wrap=lines > 1)
         self.line.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
@@ -82,6 +85,10 @@ class Banner(QFrame):
     def rank(self) -> str:
         return self._rank_of(self.messages[0] if self.messages else "")
 
+    @property
+    def ranked(self) -> list[tuple[str, str]]:
+        return [(self._rank_of(each), each) for each in self.messages]
+
     def _rank_of(self, message: str) -> str:
         return "error" if self._is_error else rank_of(message)
 
@@ -96,16 +103,32 @@ class Banner(QFrame):
         self.messages, self._remedy = tuple(messages), remedy
         self.button.setText(menu_text(offer))
         self.button.setVisible(bool(offer))
-        self.line.setToolTip(tooltip(messages[0] if messages else ""))
+        self.setToolTip(tooltip(messages[0] if messages else ""))
         if messages and self.property("role") != self.rank:
             self._dress()
         self._fit()
-        self.setVisible(self._is_due())
+        self.setVisible(self.is_due())
+        self.changed.emit()
         if is_new:
             self.appeared.emit()
 
-    def _is_due(self) -> bool:
+    def is_due(self) -> bool:
         return bool(self.messages)
+
+    def lead(self, others: Sequence["Banner"]) -> None:
+        """Take the whole line, and count the messages of the `others` with its own."""
+        self._others = [pair for each in others for pair in each.ranked]
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.line.show()
+        self.show()
+        self._fit()
+
+    def fold(self) -> None:
+        """Leave the line to another banner, and keep only the button."""
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
+        self.line.hide()
+        self.more_button.hide()
+        self.setVisible(bool(self.button.text()))
 
     def _dress(self) -> None:
         self.setProperty("role", self.rank)
@@ -119,9 +142,11 @@ class Banner(QFrame):
         self._fit()
 
     def _fit(self) -> None:
-        first, rest = " ".join("".join(self.messages[:1]).split()), self.messages[1:]
-        counts = {"warning": len(rest) - len(notes_among(rest)), "note": len(notes_among(rest))}
-        more = ", ".join(f"{n} {rank}{'s' * (n > 1)}" for rank, n in counts.items() if n)
+        if self.line.isHidden():
+            return
+        first, rest = " ".join("".join(self.messages[:1]).split()), self._in_full()[1:]
+        counts = Counter(rank for rank, _ in rest)
+        more = ", ".join(f"{n} {rank}{'s' * (n > 1)}" for rank, n in counts.items())
         self.more_button.setText(f"+ {more}" if more else "Read all")
         for has_more in (bool(rest), True):
             self.more_button.setVisible(has_more)
@@ -132,12 +157,18 @@ class Banner(QFrame):
                 break
         self.line.setText(cut)
 
+    def _in_full(self) -> list[tuple[str, str]]:
+        return sorted([*self.ranked, *self._others], key=lambda pair: _GRAVEST_FIRST.index(pair[0]))
+
     def _show_all(self) -> None:
-        _InFull(self, [(self._rank_of(each), each) for each in self.messages]).show()
+        _InFull(self, self._in_full()).show()
 
 
 class Strip(QWidget):
-    """The line above a workspace: its page's banner, that of its results, and whose head it is."""
+    """The line above a workspace, for the banners of its pages and its results, and their head.
+
+    The gravest banner speaks for all, a page's before the results'.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -150,6 +181,7 @@ class Strip(QWidget):
         self._heads: list[str] = []
         self._row = row(self.banner, None, self.head_button)
         self._row.setStretch(1, 0)
+        self.banner.changed.connect(self._arrange)
         self.setLayout(self._row)
 
     @property
@@ -170,10 +202,20 @@ class Strip(QWidget):
         self.head_button.setToolTip(tooltip("\n".join(self._heads)))
         self.head_button.setVisible(bool(self._heads))
         self.banner.tell([each for each in messages if each not in self._heads], offer, remedy)
-        self._row.setStretchFactor(self.banner, 1 if self.banner.rank == "note" else 3)
 
     def adopt(self, banner: Banner) -> None:
-        self._row.insertWidget(0, banner, 3)
+        self._row.insertWidget(0, banner)
+        banner.changed.connect(self._arrange)
+
+    def _arrange(self) -> None:
+        of_pages = [each for each in self.findChildren(PageBanner) if each.is_due()]
+        of_pages.sort(key=lambda each: -each.depth)
+        due: list[Banner] = [*of_pages, *[self.banner] * self.banner.is_due()]
+        due.sort(key=lambda each: _GRAVEST_FIRST.index(each.rank))
+        for place, each in enumerate(due):
+            self._row.removeWidget(each)
+            self._row.insertWidget(place, each, 0 if place else 1)
+            each.fold() if place else each.lead(due[1:])
 
     def _show_heads(self) -> None:
         _InFull(self.head_button, [("note", each) for each in self._heads]).show()
@@ -184,13 +226,21 @@ class PageBanner(Banner):
 
     def __init__(self, page: QWidget, is_error: bool = False) -> None:
         super().__init__(is_error)
-        self._page = page
+        self._page, self._is_in_view = page, False
         self.setParent(page)
         page.installEventFilter(self)
         page.destroyed.connect(self.deleteLater)
 
-    def _is_due(self) -> bool:
-        return bool(self.messages) and self._page.isVisible()
+    def is_due(self) -> bool:
+        return bool(self.messages) and self._is_in_view
+
+    @property
+    def depth(self) -> int:
+        """How many widgets its page lies within."""
+        count, around = 0, self._page.parentWidget()
+        while around:
+            count, around = count + 1, around.parentWidget()
+        return count
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Show:
@@ -198,7 +248,8 @@ class PageBanner(Banner):
             for strip in window.findChildren(Strip) if self.parent() is self._page else ():
                 if strip.window() is window and strip.isVisibleTo(window):
                     strip.adopt(self)
-            self.setVisible(bool(self.messages))
-        elif event.type() == QEvent.Type.Hide:
-            self.hide()
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
+            self._is_in_view = event.type() == QEvent.Type.Show
+            self.setVisible(self.is_due())
+            self.changed.emit()
         return False
