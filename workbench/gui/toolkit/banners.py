@@ -209,7 +209,7 @@ class Strip(QWidget):
 
     def _arrange(self) -> None:
         of_pages = [each for each in self.findChildren(PageBanner) if each.is_due()]
-        of_pages.sort(key=lambda each: -each.depth)
+        of_pages.sort(key=lambda each: -each.nesting)
         due: list[Banner] = [*of_pages, *[self.banner] * self.banner.is_due()]
         due.sort(key=lambda each: _GRAVEST_FIRST.index(each.rank))
         for place, each in enumerate(due):
@@ -235,7 +235,7 @@ class PageBanner(Banner):
         return bool(self.messages) and self._is_in_view
 
     @property
-    def depth(self) -> int:
+    def nesting(self) -> int:
         """How many widgets its page lies within."""
         count, around = 0, self._page.parentWidget()
         while around:
