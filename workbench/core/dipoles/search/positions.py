@@ -41,6 +41,16 @@ class Located(NamedTuple):
     leads: Array
 
 
+class _Trials(NamedTuple):
+    """The same for each start, with its `chi2` (n,) and its lead's principal `powers` (n, 3)."""
+
+    position: Array
+    moment: Array
+    leads: Array
+    chi2: Array
+    powers: Array
+
+
 @dataclass(frozen=True)
 class _ThreeDirections:
     """The part of `outer` in which no direction of the moment is silent: a `SearchRegion`."""
@@ -93,37 +103,41 @@ class DipoleSearch:
         Unless `exact`, they are only well within their errors of the best, to start another fit.
         """
         samples, nodes = self._starts(data)
-        data, starts, rooms = data[samples], self.lattice.nodes[nodes], self.lattice.depths[nodes]
-        position, leads = self._refine(starts, samples, data, self._region, rooms, exact)
-        found = Tangent.of(leads, self._silent, data=data)
-        has_third = found.axes[:, 0].any(axis=1)
-        edge = (self._silent * (1 + _EDGE)) ** 2 * found.powers[:, 2]
-        if exact and len(stuck := np.flatnonzero(has_third & (found.powers[:, 0] < edge))):
-            self._slide(position, leads, stuck, data[stuck])
-            found = Tangent.of(leads, self._silent, data=data)
+        data, starts = data[samples], self.lattice.nodes[nodes]
+        if samples[-1]:  # The samples of one response start at the same few nodes.
+            _, firsts, which = np.unique(nodes, return_index=True, return_inverse=True)
+            leads = lead_and_gradient(self._field, starts[firsts])[which]
+        else:
+            leads = lead_and_gradient(self._field, starts)
+        found = self._refine(starts, leads, samples, data, self._region, exact)
+        weakest, edge = found.powers[:, 0], self._silent**2 * found.powers[:, 2]
+        if exact and (on_edge := (weakest > edge) & (weakest < (1 + _EDGE) ** 2 * edge)).any():
+            self._slide(found, data, np.flatnonzero(on_edge))
         if samples[-1] == len(samples) - 1:
-            return Located(position, found.moment, leads)
-        winners = _leaders(samples, found.products[:, 6, 6] * self._handicaps(found))
-        return Located(position[winners], found.moment[winners], leads[winners])
+            return Located(found.position, found.moment, found.leads)
+        winners = _leaders(samples, found.chi2 * self._handicaps(found))
+        return Located(found.position[winners], found.moment[winners], found.leads[winners])
 
-    def _handicaps(self, found: Tangent) -> Array:
+    def _handicaps(self, found: _Trials) -> Array:
         """2 for a minimum that needs both the third direction and a huge moment, otherwise 1.
 
         In the middle of a real skull all three directions are equally faint, and a huge dipole
         there mimics several superficial ones. It must halve the residual to be believed.
         """
         is_huge = np.linalg.norm(found.moment, axis=1) > _HUGE_MOMENT
-        return 1.0 + (is_huge & found.axes[:, 0].any(axis=1) & (self._silent == SILENT))
+        has_third = found.powers[:, 0] > SILENT**2 * found.powers[:, 2]
+        return 1.0 + (is_huge & has_third & (self._silent == SILENT))
 
-    def _slide(self, position: Array, leads: Array, stuck: Array, data: Array) -> None:
+    def _slide(self, found: _Trials, data: Array, stuck: Array) -> None:
         """Move the fits that stopped where the third direction falls silent along that edge.
 
         Outside a sphere chi2 jumps up there, so every free step across it fails.
         """
-        region = _ThreeDirections(self._region, self._field)
-        slid, there = self._refine(position[stuck], np.arange(len(stuck)), data, region, None)
-        inside = self._region.clearance(slid)[0] > -1e-4
-        position[stuck[inside]], leads[stuck[inside]] = slid[inside], there[inside]
+        region, own = _ThreeDirections(self._region, self._field), np.arange(len(stuck))
+        slid = self._refine(found.position[stuck], found.leads[stuck], own, data[stuck], region)
+        inside = self._region.clearance(slid.position)[0] > -1e-4
+        for old, new in zip(found, slid, strict=True):
+            old[stuck[inside]] = new[inside]
 
     def _starts(self, data: Array) -> tuple[Array, Array]:
         """The promising local maxima of the explained power: their samples and nodes."""
@@ -139,67 +153,63 @@ class DipoleSearch:
     def _refine(
         self,
         position: Array,
+        leads: Array,
         samples: Array,
         data: Array,
         region: SearchRegion,
-        rooms: Array | None,
         exact: bool = True,
-    ) -> tuple[Array, Array]:
-        """Move each trial's `position` to its minimum. Return that, and the leads there.
-
-        No boundary lies within their `rooms`, if the region's depths are true distances.
-        """
+    ) -> _Trials:
+        """Move each start's `position`, and the `leads` there, to its minimum."""
         from workbench.core.dipoles.search.kernels import advance
 
         count, has_rivals = len(data), samples[-1] < len(samples) - 1
         step, system, work = np.zeros((count, 3)), np.zeros((count, 3, 4)), np.empty((3, 4))
         chi2, reach, active = np.full(count, np.inf), np.zeros(count), np.arange(count)
-        best = leads = lead_and_gradient(self._field, position)
+        best = _Trials(position, np.zeros((count, 3)), leads, chi2, np.zeros((count, 3)))
         for _ in range(_MOST_STEPS):
-            products = Tangent.of(leads, self._silent, data=data[active]).products
-            better = np.empty(len(active), bool)
+            tangent = Tangent.of(leads, self._silent, data=data[active])
+            products, better = tangent.products, np.empty(len(active), bool)
             advance(
                 active, products, _LONGEST_STEP, position, step, chi2, reach, system, better, work
             )
-            if leads is not best:
-                best[active[better]] = leads if better.all() else leads[better]
-            length = np.sqrt(np.vecdot(step, step)[active])
-            if len(near := active if rooms is None else active[length >= rooms[active]]):
-                step[near], depths = _step(region, position[near], system[near], reach[near])
-                length = np.sqrt(np.vecdot(step, step)[active])
-                if rooms is not None:
-                    rooms[near] = depths
-            if rooms is not None:
-                rooms[active] -= length
-            moving, ends = length > _TOLERANCE, (position + step)[active]
+            moved = active[better]
+            best.moment[moved], best.powers[moved] = tangent.moment[better], tangent.powers[better]
+            if leads is not best.leads:
+                best.leads[moved] = leads if len(moved) == len(leads) else leads[better]
+            near = active
+            if region is self._region:
+                near = active[self.lattice.outside((position + step)[active])]
+            if len(near):
+                step[near] = _bounded(region, position[near], system[near], reach[near])
+            moving, ends = np.vecdot(step, step)[active] > _TOLERANCE**2, position + step
             if has_rivals:
                 leaders = _leaders(samples, chi2)[samples[active]]
-                apart = ends - position[leaders]
-                moving &= (np.vecdot(apart, apart) > _SAME_MINIMUM**2) | (leaders == active)
+                gaps = ends[active] - position[leaders]
+                moving &= (np.vecdot(gaps, gaps) > _SAME_MINIMUM**2) | (leaders == active)
             if not exact:
                 moving &= (np.vecdot(step, system[:, :, 3]) > _LEAST_GAIN * chi2)[active]
             if not len(active := active[moving]):
                 break
-            leads = lead_and_gradient(self._field, ends[moving])
-        return position, best
+            leads = lead_and_gradient(self._field, ends[active])
+        return best
 
 
-def _step(
-    region: SearchRegion, positions: Array, system: Array, reach: Array
-) -> tuple[Array, Array]:
-    """A Newton step of at most `reach` that stays in the region, sliding along its boundary, and
-    how deep inside it begins. `system` (n, 3, 4) has the curvature and the descent."""
+def _bounded(region: SearchRegion, positions: Array, system: Array, reach: Array) -> Array:
+    """A Newton step of at most `reach` that stays in the region, sliding along its boundary.
+
+    `system` (n, 3, 4) has the curvature and the descent.
+    """
+    depths, normals = region.clearance(positions)
     curvature, descent = system[:, :, :3], system[:, :, 3]
     size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300
     curvature = curvature + 1e-9 * size * np.eye(3)
-    depths, normals = region.clearance(positions)
     solved = np.linalg.solve(curvature, np.stack([descent, normals], axis=2))
     step, yielding = solved[..., 0], solved[..., 1]
     excess = np.maximum(np.vecdot(step, normals) - depths, 0.0)
     step -= yielding * (excess / (np.vecdot(yielding, normals) + 1e-300))[:, None]
     step *= (reach / np.maximum(np.sqrt(np.vecdot(step, step)), reach))[:, None]
     clearance, normals = region.clearance(positions + step)
-    return step + normals * np.minimum(clearance, 0.0)[:, None], depths
+    return step + normals * np.minimum(clearance, 0.0)[:, None]
 
 
 def _leaders(samples: Array, chi2: Array) -> Array:
