@@ -185,8 +185,10 @@ def test_tiny_units_and_missing_values_draw_like_any_others(scene):
     values = spot(cortex(), LEFT_TEMPLE)
     scene.set_values(0, values, SCALE)
     plain = coloured(scene)
-    scene.set_values(0, np.where(values, 2.0**-170, np.nan), ColourScale(2.0**-171, 2.0**-169))
+    scene.set_values(0, values * 2.0**-170, tiny := ColourScale(2.0**-171, 2.0**-169))
     assert len(plain) > 100 and np.array_equal(coloured(scene), plain)
+    scene.set_values(0, np.where(values, 2.0**-170, np.nan), tiny)  # Its edge is not smoothed.
+    assert len(coloured(scene)) == pytest.approx(len(plain), rel=0.05)
     scene.set_values(0, 0 * values, ColourScale(0, 0))
     assert len(coloured(scene)) == 0
 
@@ -471,3 +473,20 @@ def test_a_movie_takes_frames_of_any_format_and_size(tmp_path, name):
             assert movie.convert("RGB").getpixel((32, 20)) == tuple(255 * np.eye(3)[k])
     with pytest.raises(api.InputError, match="no frames"):
         write_frames([], tmp_path / "empty.gif")
+
+
+@pytest.mark.slow
+def test_a_map_with_gaps_has_no_rim_of_values_that_are_not_in_it(scene):
+    latencies = np.where(spot(cortex(), LEFT_TEMPLE, 0.03), 1.8, np.nan)
+    scene.set_values(0, latencies, SCALE)
+    brain = pixels(scene.frame())[40:-40].reshape(-1, 3)
+    painted = brain[np.ptp(brain, axis=1) > 60]
+    assert len(painted) > 1000
+    assert np.abs(painted - SCALE.rgba(np.array([1.8]))[0, :3]).max() <= 3
+
+
+def test_smoothing_keeps_to_the_sources_that_have_a_value():
+    values = np.where(spot(cortex(), LEFT_TEMPLE, 0.03), 1.8, np.nan)
+    spread = spreads_of(cortex())[0]
+    smooth = spread.smoothed(values, 5)[near := spread.owners >= 0]
+    np.testing.assert_allclose(smooth, values[spread.owners[near]], rtol=1e-5)
