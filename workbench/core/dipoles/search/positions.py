@@ -41,7 +41,7 @@ class Located(NamedTuple):
     leads: Array
 
 
-class _Trials(NamedTuple):
+class _Refined(NamedTuple):
     """The same for each start, with its `chi2` (n,) and its lead's principal `powers` (n, 3)."""
 
     position: Array
@@ -118,7 +118,7 @@ class DipoleSearch:
         winners = _leaders(samples, found.chi2 * self._handicaps(found))
         return Located(found.position[winners], found.moment[winners], found.leads[winners])
 
-    def _handicaps(self, found: _Trials) -> Array:
+    def _handicaps(self, found: _Refined) -> Array:
         """2 for a minimum that needs both the third direction and a huge moment, otherwise 1.
 
         In the middle of a real skull all three directions are equally faint, and a huge dipole
@@ -128,7 +128,7 @@ class DipoleSearch:
         has_third = found.powers[:, 0] > SILENT**2 * found.powers[:, 2]
         return 1.0 + (is_huge & has_third & (self._silent == SILENT))
 
-    def _slide(self, found: _Trials, data: Array, stuck: Array) -> None:
+    def _slide(self, found: _Refined, data: Array, stuck: Array) -> None:
         """Move the fits that stopped where the third direction falls silent along that edge.
 
         Outside a sphere chi2 jumps up there, so every free step across it fails.
@@ -158,14 +158,14 @@ class DipoleSearch:
         data: Array,
         region: SearchRegion,
         exact: bool = True,
-    ) -> _Trials:
+    ) -> _Refined:
         """Move each start's `position`, and the `leads` there, to its minimum."""
         from workbench.core.dipoles.search.kernels import advance
 
         count, has_rivals = len(data), samples[-1] < len(samples) - 1
         step, system, work = np.zeros((count, 3)), np.zeros((count, 3, 4)), np.empty((3, 4))
         chi2, reach, active = np.full(count, np.inf), np.zeros(count), np.arange(count)
-        best = _Trials(position, np.zeros((count, 3)), leads, chi2, np.zeros((count, 3)))
+        best = _Refined(position, np.zeros((count, 3)), leads, chi2, np.zeros((count, 3)))
         for _ in range(_MOST_STEPS):
             tangent = Tangent.of(leads, self._silent, data=data[active])
             products, better = tangent.products, np.empty(len(active), bool)
