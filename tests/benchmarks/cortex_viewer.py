@@ -1,4 +1,4 @@
-"""A time step in the cortex viewer, and whole frames beside mne's viewer on the same meshes."""
+"""A time step in the cortex viewer, and playing and turning beside mne's viewer on the same meshes."""
 
 import itertools
 import json
@@ -17,16 +17,17 @@ from workbench.io.anatomy.template import template
 
 SIZE = 800, 600
 SAMPLES = 40
+FRAMES = 15
+DRAG = 6  # Pixels from one frame to the next.
 
 
 def _refined(side):
     """Cut to FreeSurfer's full density."""
-    white, inflated = (
+    white, inflated, curvature = (
         replace(side.white, xyz=xyz).subdivided().subdivided()
-        for xyz in (side.white.xyz, side.inflated)
+        for xyz in (side.white.xyz, side.inflated, side.curvature[:, None].repeat(3, axis=1))
     )
-    curvature = replace(side.white, xyz=side.curvature[:, None]).subdivided().subdivided().xyz[:, 0]
-    return Hemisphere(white, inflated=inflated.xyz, curvature=curvature)
+    return Hemisphere(white, inflated=inflated.xyz, curvature=curvature.xyz[:, 0])
 
 
 def _case(fine):
@@ -36,6 +37,37 @@ def _case(fine):
     sources = cortical_space(anatomy, 0.004)
     phases = 60 * sources.positions[:, 1:2] + np.arange(SAMPLES) / 4
     return sources, np.abs(np.sin(phases))
+
+
+def _frame_time(window, change):
+    """The median seconds from a `change` until the render `window` has finished a frame."""
+    from PySide6.QtWidgets import QApplication
+
+    from tests.benchmarks.browsing import until
+
+    frames = []
+    observer = window.AddObserver("EndEvent", lambda *_: frames.append(True))
+
+    def frame():
+        frames.clear()
+        change()
+        until(lambda: frames)
+        QApplication.processEvents()
+
+    seconds = timed(frame, FRAMES)[0]
+    window.RemoveObserver(observer)
+    return seconds
+
+
+def _turning_time(widget):
+    from PySide6.QtCore import QPoint, Qt
+    from PySide6.QtTest import QTest
+
+    places = (QPoint(300 + DRAG * k, 300) for k in itertools.count())
+    QTest.mousePress(widget, Qt.MouseButton.LeftButton, pos=next(places))
+    seconds = _frame_time(widget.render_window, lambda: QTest.mouseMove(widget, next(places)))
+    QTest.mouseRelease(widget, Qt.MouseButton.LeftButton, pos=next(places))
+    return seconds
 
 
 def _ours(sources, values):
@@ -55,13 +87,19 @@ def _ours(sources, values):
     scene.set_panes([(sources, "Simulated")])
     until(lambda: scene.plotter is not None and scene.plotter.isValid())
     scene.frame()
+    until(lambda: not scene.findChild(Worker).jobs)
 
     def step():
         sample = next(samples)
         scene.set_values(0, values[:, sample], ColourScale(0.5, 1))
         scene.set_caption(f"{sample} ms")
 
-    seconds = timed(step, 30)[0], timed(lambda: step() or scene.frame())[0]
+    seconds = {
+        "step": timed(step, 30)[0],
+        "movie": timed(lambda: step() or scene.frame())[0],
+        "playing": _frame_time(scene.plotter.render_window, step),
+        "turning": _turning_time(scene.plotter),
+    }
     scene.findChild(Worker).close()
     scene.release()
     return seconds
@@ -70,7 +108,6 @@ def _ours(sources, values):
 def _mne(sources, values):
     import mne
     import nibabel
-    from PySide6.QtWidgets import QApplication
 
     samples = itertools.cycle(range(SAMPLES))
     with tempfile.TemporaryDirectory() as folder:
@@ -93,12 +130,11 @@ def _mne(sources, values):
             backend="pyvistaqt",
             verbose="error",
         )
-
-        def frame():
-            brain.set_time_point(next(samples))
-            QApplication.processEvents()
-
-        seconds = timed(frame)[0]
+        window = brain.plotter.render_window
+        seconds = {
+            "playing": _frame_time(window, lambda: brain.set_time_point(next(samples))),
+            "turning": _turning_time(brain.plotter),
+        }
         brain.close()
     return seconds
 
@@ -112,10 +148,18 @@ def _apart(*arguments):
 
 def measure():
     for mesh, vertices in [("coarse", "20,484"), ("fine", "327,684")]:
-        (step, frame), peer = _apart("ours", mesh), _apart("mne", mesh)
-        yield Row(f"Cortex time step, {vertices} vertices", step, target=0.01)
-        note = f"{1 / frame:.1f} frames a second; mne's viewer without antialiasing {1 / peer:.1f}"
-        yield Row(f"Cortex frame, 800x600, {vertices} vertices", frame, peer, note=note)
+        ours, peer = _apart("ours", mesh), _apart("mne", mesh)
+        yield Row(f"Cortex time step, {vertices} vertices", ours["step"], target=0.01)
+        for motion, theirs in peer.items():
+            yield Row(
+                f"Cortex frame while {motion}, 800x600, {vertices} vertices",
+                ours[motion],
+                theirs,
+                6 if mesh == "fine" else None,
+                f"{1 / ours[motion]:.1f} frames a second; "
+                f"mne's viewer without antialiasing {1 / theirs:.1f}",
+            )
+        yield Row(f"Cortex frame of a movie, {vertices} vertices", ours["movie"], peer["playing"])
 
 
 if __name__ == "__main__":

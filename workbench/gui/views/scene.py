@@ -71,7 +71,8 @@ class Scene(QWidget):
         # Software rendering is slow: while the cursor moves, 2D views go first.
         self._timer = QTimer(self, singleShot=True, interval=25)
         self._timer.timeout.connect(self._render)
-        Worker(self, "3d").submit("", _load_libraries, self._start, self.notice.setText)
+        self._worker = Worker(self, "3d")
+        self._worker.submit("", _load_libraries, self._start, self.notice.setText)
 
     def build(self) -> None:
         raise NotImplementedError

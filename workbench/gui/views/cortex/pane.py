@@ -10,17 +10,20 @@ from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import HATCH, unsure_vertices
 from workbench.core.anatomy.cortex.sheets import Sheet, Spread, spreads_of
+from workbench.core.anatomy.mesh.coarsening import CoarseMesh, coarsened
 from workbench.core.data import Array, SourceSpace
+from workbench.gui.desk.workers import Worker
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.layout import Aspect
-from workbench.gui.views.cortex.skin import Skin, actor_of
+from workbench.gui.views.cortex.skin import CoarseSkin, Skin, actor_of
 from workbench.gui.views.export.paper import paper_in_hand
 
 _BORDER, _OUTLINE, _DIPOLE, _MARKER = "#1d2430", "#00d9a6", "#22c93c", "#d63cff"
 # Moving a thing towards a parallel camera uncovers it, and leaves it in its place on the screen.
 _OVER_ALL, _OUT_OF_A_SULCUS = 300, 22
+_COARSE_VERTICES, _FINE_FROM = 10_000, 25_000  # Of a hemisphere.
 
 
 class Stage:
@@ -85,9 +88,24 @@ class CortexPane:
         side = int(np.argmin([each.min() for each in squares]))
         return self.spreads[side].sheet, int(squares[side].argmin())
 
-    def start(self) -> None:
+    def start(self, worker: Worker) -> None:
+        """Make the meshes. The coarse ones come later, from the `worker`."""
         self.captions = Stage(layer=1)
         self.skins = [Skin(spread) for spread in self.spreads]
+        whites = [spread.sheet.white for spread in self.spreads]
+        if any(len(each.xyz) > _FINE_FROM for each in whites):
+            worker.submit(
+                "", lambda: [coarsened(each, _COARSE_VERTICES) for each in whites], self._add_coarse
+            )
+
+    def _add_coarse(self, meshes: list[CoarseMesh]) -> None:
+        for skin, mesh in zip(self.skins, meshes, strict=True):
+            skin.coarse = CoarseSkin(skin.spread.sheet, mesh)
+
+    def choose_meshes(self, surface: str, is_moving: bool) -> None:
+        for skin in self.skins:
+            skin.shape(surface)
+            skin.choose_mesh(is_moving)
 
     def colour(self, smoothing: int) -> None:
         for skin in self.skins:
@@ -99,8 +117,9 @@ class CortexPane:
     ) -> None:
         stage.renderer.SetBackground(*_rgb(theme.colour("base")))
         for side, skin in enumerate(self.skins):
-            skin.shape(surface)
             stage.part(("skin", side), side in sides, partial(getattr, skin, "actor"))
+            if skin.coarse:
+                stage.part(("coarse", side), side in sides, partial(getattr, skin.coarse, "actor"))
             self._show_lines(stage, skin.spread, side in sides and surface, borders, ratio)
 
     def _show_lines(

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.core.anatomy.cortex.sheets import Spread
+from workbench.core.anatomy.cortex.sheets import Sheet, Spread
 from workbench.core.anatomy.mesh.borders import cut_along_borders
+from workbench.core.anatomy.mesh.coarsening import CoarseMesh
 from workbench.core.data import Array
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.shading import shade_greys_only
@@ -20,16 +21,15 @@ class Skin:
 
     So a time step rewrites one number a vertex, and thresholds run sharply through triangles.
     `labels` (n,) are the vertices' parcels, while it shows some, and `rows` (n,) the sources
-    whose values they show.
+    whose values they show. A fine mesh is given a `coarse` one, for the time that it moves.
     """
 
     def __init__(self, spread: Spread) -> None:
         self.spread = spread
         self.labels: Array | None = None
         self._mixing: Any = None
-        self.actor = actor_of(None)
-        shade_greys_only(self.actor)
-        self.actor.ForceOpaqueOn()
+        self.actor = _opaque_actor()
+        self.coarse: CoarseSkin | None = None
         self._surface = "white"
         self._scale: ColourScale | None = None
         self._parcels: Array | None = None
@@ -98,6 +98,55 @@ class Skin:
             else:
                 self._places[:, 0] = np.append(shares, 0)[self._cut_rows] + 0.5
         self._mesh.GetPointData().GetTCoords().Modified()
+
+    def choose_mesh(self, is_moving: bool) -> None:
+        """Both actors stay on the stage, since one that is taken off must be uploaded again."""
+        if self.coarse is None:
+            return
+        self.actor.SetVisibility(not is_moving)
+        self.coarse.actor.SetVisibility(is_moving)
+        if is_moving:
+            self.coarse.shape(self._surface)
+            self.coarse.actor.SetTexture(self.actor.GetTexture())
+            self.coarse.colour(self._mesh, bool(self._scale and self._scale.signed))
+
+
+class CoarseSkin:
+    """Each vertex shows the strongest value of its patch of the full mesh, so no peak is lost."""
+
+    def __init__(self, sheet: Sheet, patches: CoarseMesh) -> None:
+        import pyvista
+
+        self._sheet, self._patches = sheet, patches
+        self._surface, self._coloured = "", (0, False)
+        depth = patches.means(sheet.depth)
+        xyz = np.zeros((len(depth), 3), np.float32)
+        self._mesh = pyvista.PolyData.from_regular_faces(xyz, patches.triangles)
+        self._mesh.active_texture_coordinates = np.column_stack([depth, depth]).astype(np.float32)
+        self._places = np.asarray(self._mesh.active_texture_coordinates)
+        self.actor = _opaque_actor()
+        self.actor.GetMapper().SetInputData(self._mesh)
+
+    def shape(self, surface: str) -> None:
+        if surface != self._surface:
+            self._surface = surface
+            xyz, normals = map(self._patches.means, self._sheet.shape(surface))
+            self._mesh.points[:], self._mesh.point_data.active_normals = xyz, normals
+
+    def colour(self, full: Any, signed: bool) -> None:
+        """Take the colours of the `full` mesh, if they have changed."""
+        if (state := (full.GetPointData().GetTCoords().GetMTime(), signed)) != self._coloured:
+            self._coloured = state
+            places = np.asarray(full.active_texture_coordinates)[:, 0]
+            self._places[:, 0] = self._patches.peaks(places, 0.5 if signed else None)
+            self._mesh.GetPointData().GetTCoords().Modified()
+
+
+def _opaque_actor() -> Any:
+    actor = actor_of(None)
+    shade_greys_only(actor)
+    actor.ForceOpaqueOn()
+    return actor
 
 
 def _span(scale: ColourScale) -> float:

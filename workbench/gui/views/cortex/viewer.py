@@ -17,6 +17,7 @@ from workbench.gui.views.cortex.camera import CortexCamera, Silhouette
 from workbench.gui.views.cortex.captions import Caption, captions_of, print_captions, show_captions
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.layout import Aspect, Viewport, height_for, pane_boxes, viewports
+from workbench.gui.views.cortex.motion import Motion
 from workbench.gui.views.cortex.pane import CortexPane, Stage
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.export.paper import Colouring, paper_in_hand
@@ -49,6 +50,7 @@ SMOOTHING = 5
 _SIDES = {"both": [0, 1], "left": [0], "right": [1]}
 _UNCOVERED = {"Left medial": "left", "Right medial": "right"}
 _DISTANCE = 1000
+_GATHERING_MS = 10
 _CLICK_REACH = 4
 _STROKE_STEP = 4
 _BRUSH = 0.004
@@ -57,7 +59,10 @@ _LEFT, _MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.MiddleButton
 
 
 class CortexScene(Scene):
-    """Rows are those of a pane's sources. While `painting`, a drag on the cortex is a stroke."""
+    """Rows are those of a pane's sources. While `painting`, a drag on the cortex is a stroke.
+
+    While it is in `motion`, the screen shows a fine cortex by a coarse mesh. Nothing else does.
+    """
 
     picked = Signal(int, int)
     painted = Signal(int, object)
@@ -77,7 +82,8 @@ class CortexScene(Scene):
         self._pressed: int | None = None
         self._pointer, self._gesture = QPointF(), ""
         self._stroke = self._outline_before = np.zeros(0, int)
-        self._timer.setInterval(10)
+        self.motion = Motion(self)
+        self.motion.ended.connect(self.redraw)
         self.setToolTip(_TIPS[0])
         self.exporter.layouts, self.exporter.colouring = (FOUR_VIEWS,), self._colouring
         self.exporter.height_for = lambda width: height_for(width, len(self.panes), self._aspects)
@@ -102,6 +108,10 @@ class CortexScene(Scene):
         shown = self.panes[pane]
         if np.shape(values) != (len(shown.sources),):
             raise ValueError(f"{np.shape(values)} values do not fit {len(shown.sources)} sources.")
+        if shown.values is not None and (
+            scale != shown.scale or not np.array_equal(values, shown.values, equal_nan=True)
+        ):
+            self.motion.changed()
         shown.values, shown.scale, shown.unit = values, scale, unit
         shown.colour(self.smoothing)
         self.redraw()
@@ -205,6 +215,7 @@ class CortexScene(Scene):
 
     def frame(self) -> QImage:
         """The picture as it is now, with its colour keys, without waiting for the next repaint."""
+        self.motion.stop()
         self._timer.stop()
         before, self.shows_keys = self.shows_keys, True
         self._render()
@@ -294,7 +305,15 @@ class CortexScene(Scene):
     def redraw(self) -> None:
         """Not put off by later changes, or a drag would show nothing until it ended."""
         if not self._timer.isActive():
-            self._timer.start()
+            self._timer.start(0 if self.motion.is_on else _GATHERING_MS)
+
+    def _render(self) -> None:
+        super()._render()
+        self.motion.drawn()
+
+    def _move_camera(self, camera: CortexCamera) -> None:
+        self.motion.changed(more_follows=True)
+        self.set_camera(camera)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._arrange()
@@ -303,7 +322,7 @@ class CortexScene(Scene):
         """A click picks, and a drag turns, shifts or paints."""
         if isinstance(event, QWheelEvent):
             if not self._shows_four:
-                self.set_camera(self.camera.zoomed(1.15 ** (event.angleDelta().y() / 120)))
+                self._move_camera(self.camera.zoomed(1.15 ** (event.angleDelta().y() / 120)))
         elif not isinstance(event, QMouseEvent):
             return False
         elif event.type() == QEvent.Type.MouseMove:
@@ -341,10 +360,10 @@ class CortexScene(Scene):
         if self._shows_four and self._gesture != "paint":
             return
         if self._gesture == "turn":
-            self.set_camera(self.camera.turned(moved.x(), moved.y()))
+            self._move_camera(self.camera.turned(moved.x(), moved.y()))
         elif self._gesture == "shift":
             moved /= self.pixels_per_mm
-            self.set_camera(self.camera.shifted(moved.x(), moved.y()))
+            self._move_camera(self.camera.shifted(moved.x(), moved.y()))
         else:
             self._brush(pane, here)
         self._pointer = here
@@ -378,9 +397,10 @@ class CortexScene(Scene):
         aspects, ratio, surface = self._aspects, self.devicePixelRatioF(), self.surface
         for pane in self.panes:
             if pane.captions is None:
-                pane.start()
+                pane.start(self._worker)
             if pane.coloured_on != pane.scale.printed():
                 pane.colour(self.smoothing)
+            pane.choose_meshes(surface, self.motion.is_on and not paper_in_hand())
             pane.stages += [Stage() for _ in aspects[len(pane.stages) :]]
             for stage, aspect in zip(pane.stages, aspects, strict=False):
                 pane.show(stage, surface, aspect.sides, self.borders, ratio)
@@ -450,6 +470,7 @@ class CortexScene(Scene):
             print_captions(painter, self, self._captions(pane, box, ports), box.topLeft())
 
     def release(self) -> None:
+        self.motion.stop()
         if self.plotter is not None:
             self.plotter.makeCurrent()
             self._use([])
