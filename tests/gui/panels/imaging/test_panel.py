@@ -178,6 +178,11 @@ def test_a_new_image_opens_at_its_peak_with_the_camera_on_it(demo, panel):
     demo.desk.cursor.set_latency(0.11)
     demo.choose(panel.methods, "dSPM")  # Another method is compared at the same time.
     assert demo.desk.cursor.latency == 0.11
+    image = panel.display.active.item
+    demo.desk.reveal(demo.desk.graph.holding(api.Dipoles)[2])  # At 35 ms, before the tone's.
+    demo.desk.reveal(image)
+    demo.wait()
+    assert demo.desk.cursor.latency == pytest.approx(0.1, abs=0.01)
     for row in range(0, len(estimate.sources), 97):  # Midline and underside too.
         panel.scene.look(panel.scene.view_of(0, row))
         sheet, vertex = panel.scene.panes[0].seat(row)

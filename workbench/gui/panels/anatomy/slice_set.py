@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from workbench.core.data import Array
@@ -12,6 +13,8 @@ from workbench.gui.toolkit.widgets import label
 from workbench.gui.views.head.picture import HeadPicture, Marker
 from workbench.gui.views.head.scene import HeadScene
 from workbench.gui.views.head.slices import SliceView
+
+_LOW = 2.3
 
 
 def _shape(marker: Marker) -> list[object]:
@@ -30,22 +33,32 @@ class SliceSet(QWidget):
             SliceView(axis) for axis in range(3)
         ]
         self.scene = HeadScene()
-        grid = QGridLayout(self)
+        self._grid = grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(2)
-        for place, view in enumerate([self.coronal, self.sagittal, self.axial, self.scene]):
-            row, column = divmod(place, 2)
-            grid.addWidget(view, row, column)
-            grid.setRowStretch(row, 1)
-            grid.setColumnStretch(column, 1)
         self.caption = label(role="muted", wrap=True)
         self.caption.setContentsMargins(6, 2, 6, 2)
-        grid.addWidget(self.caption, 2, 0, 1, 2)
+        self._lay_out(2)
         self.describe("")
         self.scene.point_picked.connect(self._picked)
         for each in self.slices:
             each.point_picked.connect(self._picked)
             each.contrast_dragged.connect(self._drag_contrast)
+
+    def _lay_out(self, across: int) -> None:
+        grid, self._across = self._grid, across
+        for place, view in enumerate([self.coronal, self.sagittal, self.axial, self.scene]):
+            grid.removeWidget(view)
+            grid.addWidget(view, *divmod(place, across))
+            grid.setRowStretch(place, int(place < 4 // across))
+            grid.setColumnStretch(place, int(place < across))
+        grid.removeWidget(self.caption)
+        grid.addWidget(self.caption, 4 // across, 0, 1, across)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """In a low space the four views are larger in a row than in a square."""
+        if (across := 4 if self.width() > _LOW * self.height() else 2) != self._across:
+            self._lay_out(across)
 
     @property
     def contrast(self) -> tuple[float, float]:

@@ -102,7 +102,7 @@ class NoisePage(QWidget):
                 "√ of χ² / rank",
                 np.sqrt(power),
                 ["Power"],
-                [theme.colour("accent")],
+                self._panel.desk.colours_of([self._panel.evoked.name]),
                 (1.0,),
             ),
         ]

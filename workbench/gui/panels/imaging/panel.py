@@ -77,6 +77,7 @@ class SourcesPanel(Panel):
         self._loading: object = None
         self._is_faced, self._last_key, self._shown = False, "", set[int]()
         self._keeps_place: set[int] = set()
+        self._focus: tuple[int | None, ...] = ()
         display.activated.connect(self._activate)
         display.painted.connect(self._painted)
         self.methods = Choice("The method", lambda name: self._change(method=name), 7)
@@ -272,14 +273,18 @@ class SourcesPanel(Panel):
         seen, number = desk.view.images_seen, active.item.number
         if not self._shown <= set(seen):
             desk.remember("images seen", sorted({*seen, *self._shown}))
-        if number in before or len(self._shown) > 1:
+        focus, self._focus = self._focus, desk.focus.latest
+        is_back = self._focus != focus and self._focus[0] == number
+        is_back = is_back and not before & set(self._focus[2:3])  # From another kind of result.
+        if before & self._shown and not is_back:
             return
-        sizes = active.sizes(np.nan_to_num(active.at(display.time_of(active))))
-        is_new = number not in (*seen, *self._keeps_place)
-        if not (is_new or sizes.max() < display.scales.scale_of(active).low):
+        now = {e: e.sizes(np.nan_to_num(e.at(display.time_of(e)))) for e in display.excerpts}
+        is_blank = all(now[e].max() < display.scales.scale_of(e).low for e in now)
+        is_new = len(now) == 1 and number not in (*seen, *self._keeps_place)
+        if not (is_new or is_blank):
             return
-        if not active.estimate.continuous:  # In a recording, the user has chosen the moment.
-            sizes = active.strongest
+        # In a recording, the user has chosen the moment.
+        sizes = now[active] if active.estimate.continuous else active.strongest
         if sizes.any():
             self._is_faced, sources = False, active.estimate.sources
             if not (active.is_map or active.estimate.continuous):

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPen, QWheelEvent
+from PySide6.QtGui import QColor, QFontMetrics, QImage, QMouseEvent, QPainter, QPen, QWheelEvent
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Waveforms
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
-from workbench.gui.views.canvas import Align, Canvas, pen, polylines, ticks, write
+from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, ticks, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.export.paper import paper_in_hand
 from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
@@ -125,12 +125,20 @@ class Butterfly(Canvas):
     def box(self, number: int) -> QRectF:
         """Return the rectangle, in pixels, of the pane with this number."""
         height = (self.height() - _AXIS) // max(len(self.panes), 1)
-        return QRectF(
-            self._left,
-            number * height + _TITLE,
-            self.width() - self._left - self._right,
-            max(height - _TITLE - 2, 2),
-        )
+        above = _TITLE + _LINE * self._listed(number, height)
+        width = self.width() - self._left - self._right
+        return QRectF(self._left, number * height + above, width, max(height - above - 2, 2))
+
+    def _listed(self, number: int, height: int) -> int:
+        """How many names stand one below another, in a tall pane too narrow for them in a row."""
+        if number >= len(self.panes) or not (pane := self.panes[number]).legend:
+            return 0
+        if (len(pane.names) + 1) * _LINE > height / 3:
+            return 0
+        text = "    ".join([pane.title, pane.unit, *pane.names])
+        wide = QFontMetrics(small_font(self)).horizontalAdvance(text)
+        wide += _SAMPLE * any(pane.dashes) * len(pane.names)
+        return len(pane.names) * (wide > self.width() - self._left)
 
     def x_of(self, time: Array | float) -> Array:
         """Return the pixel column of `time` (s)."""
@@ -230,13 +238,12 @@ class Butterfly(Canvas):
         x, metrics = box.left(), painter.fontMetrics()
         widths = np.array([metrics.horizontalAdvance(text) + 14 for text, _ in captions])
         widths[1:] += (sample := _SAMPLE * any(pane.dashes))
-        room, y = box.width() + self._right, box.top() - 9
-        # A narrow pane lists the names one below another, if that takes little of its height.
-        is_listed = widths.sum() > room and len(captions) * _LINE < box.height() / 3
-        shares = widths.clip(max=room) if is_listed else widths * min(room / widths.sum(), 1)
+        listed = self._listed(number, (self.height() - _AXIS) // len(self.panes))
+        room, y = box.width() + self._right, box.top() - 9 - listed * _LINE
+        shares = widths.clip(max=room) if listed else widths * min(room / widths.sum(), 1)
         for line, ((text, colour), share) in enumerate(zip(captions, shares, strict=True), -1):
-            if is_listed and line >= 0:
-                x, y = box.left() + room - share, box.top() + (line + 0.5) * _LINE
+            if listed and line >= 0:
+                x, y = box.left(), y + _LINE
             if sample and line >= 0:
                 painter.setPen(pane.pen(line, 1.0))
                 painter.drawLine(QPointF(x, y), QPointF(x + sample - 4, y))
