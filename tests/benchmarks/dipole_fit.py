@@ -32,5 +32,5 @@ def measure():
     )
     return [
         Row("Dipole fit, 100 samples, 306 channels", seconds, peer_seconds, 200, note),
-        Row("The same as an average's first fit, with its set-up", first, peer_seconds, 100),
+        Row("The same as an average's first fit, with its set-up", first, peer_seconds, 200),
     ]
