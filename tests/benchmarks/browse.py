@@ -8,7 +8,7 @@ from pathlib import Path
 from tests.benchmarks.harness import MemoryRow, Row
 from tests.benchmarks.long_recording import long_recording
 
-_TARGETS = {"unfiltered 306": 8, "unfiltered 40": 3}
+_TARGETS = {"unfiltered 306": 8, "unfiltered 40": 3, "filtered 40": 5}
 
 
 def _figures(who, minutes):

@@ -14,17 +14,24 @@ _ROUNDINGS = 3
 class CoarseMesh:
     """`patches` (n,) numbers each fine vertex's patch from 0, and `triangles` (m, 3) join patches.
 
-    Every patch is the corner of a triangle, and a closed surface stays closed.
+    Every patch is the corner of a triangle, and a closed surface stays closed. If it `is_closed`,
+    its triangles run anticlockwise as seen from outside, whichever way the fine ones do.
     """
 
-    def __init__(self, patches: Array, triangles: Array) -> None:
-        self.patches, self.triangles = patches, triangles
+    def __init__(self, patches: Array, surface: Surface) -> None:
+        self.patches = patches
         sizes = np.bincount(patches)
         self._order, bounds = np.argsort(patches, kind="stable"), np.r_[0, np.cumsum(sizes)]
         self._starts = bounds[:-1]
         self._averaging = scipy.sparse.csr_array(
             ((1 / sizes).astype(np.float32).repeat(sizes), self._order, bounds)
         )
+        tails = _joining(patches, surface.triangles)
+        heads = np.roll(tails, -1, axis=1)
+        forth, back = tails * len(sizes) + heads, heads * len(sizes) + tails
+        self.is_closed = np.array_equal(np.sort(forth, None), np.sort(back, None))
+        volume = np.linalg.det(self.means(surface.xyz)[tails]).sum() / 6
+        self.triangles = tails if volume > 0 else tails[:, ::-1].copy()
 
     def means(self, values: Array) -> Array:
         """Return each patch's mean (patches, ...) of the fine vertices' `values` (n, ...)."""
@@ -60,8 +67,7 @@ def coarsened(surface: Surface, count: int) -> CoarseMesh:
     if (is_left := ~is_corner[patches]).any() and not is_left.all():
         nearest = scipy.spatial.KDTree(xyz[~is_left]).query(xyz[is_left])[1]
         patches[is_left] = patches[~is_left][nearest]
-    patches = np.unique(patches, return_inverse=True)[1]
-    return CoarseMesh(patches, _joining(patches, triangles))
+    return CoarseMesh(np.unique(patches, return_inverse=True)[1], surface)
 
 
 def _within_cubes(xyz: Array, triangles: Array, tails: Array, heads: Array, count: int) -> Array:

@@ -125,6 +125,7 @@ class CoarseSkin:
         self._mesh.active_texture_coordinates = np.column_stack([depth, depth]).astype(np.float32)
         self._places = np.asarray(self._mesh.active_texture_coordinates)
         self.actor = _opaque_actor()
+        self.actor.GetProperty().SetBackfaceCulling(patches.is_closed)
         self.actor.GetMapper().SetInputData(self._mesh)
 
     def shape(self, surface: str) -> None:
