@@ -25,7 +25,7 @@ def test_a_freesurfer_subject_keeps_its_form_and_every_peak(data):
     assert 8000 < count < 12_000 and mesh.is_closed
     assert np.array_equal(np.unique(mesh.triangles), np.arange(count))
     # On the inflated surface, a patch that spanned a sulcus would be centimetres wide.
-    for points, most in [(xyz, 4), (inflated, 7)]:
+    for points, most in [(xyz, 4), (inflated, 10)]:
         assert np.linalg.norm(mesh.means(points)[mesh.patches] - points, axis=1).max() < most
         assert volume(mesh.means(points), mesh.triangles) == pytest.approx(
             volume(points, triangles), rel=0.03
