@@ -5,17 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy
 from matplotlib.colors import to_rgb
 
+from tests.support.central_sulcus import SUBJECT, freesurfers_gyri
 from tests.support.own_cortex import UNSURE_AT, UNSURE_RADIUS, StandIns
 from tests.support.patients import SPHERE, TRANS
 from workbench import api
 from workbench.core.anatomy.appearance import HATCH, unsure_vertices
 from workbench.core.anatomy.cortex.template import CAVEAT
 from workbench.core.anatomy.mesh.distances import icosphere
-from workbench.core.data import Structure, Surface, Transform
+from workbench.core.data import Dipoles, Structure, Surface, Transform
 from workbench.report.figures.brain import brain_image
 from workbench.report.figures.render import Viewpoint
+from workbench.report.parts.entries import DrawnHead, Entry
+from workbench.report.parts.lines import Line
 
 CENTRE, RADIUS = np.array([0.04, -0.01, 0.07]), 0.02
 
@@ -76,3 +80,20 @@ def test_a_finding_from_before_the_cortex_is_reported_on_it(steps, data, tmp_pat
     region = re.compile(r">Region(?:\s*<[^>]*>)+([^<]*)")
     own, borrowed = (region.search(each)[1] for each in (with_it, without))
     assert "left" in own and "template" not in own and "template" in borrowed
+
+
+def test_no_gyrus_is_named_alone_if_the_95_percent_region_reaches_another(data):
+    head = DrawnHead(api.read(data / SUBJECT), Transform("head", "mri", np.eye(4)), (), ())
+    front, behind = freesurfers_gyri(data, 0)
+    gap = scipy.spatial.KDTree(behind).query(front)[0]
+
+    def where(xyz, deviation):
+        covariance = np.eye(5)[None] * deviation**2
+        dipole = Dipoles.of(np.zeros(1), xyz[None], np.ones((1, 3)), covariance=covariance)
+        return Line(None, Entry(1, None, 0, dipole, head, None)).where()
+
+    bank = front[(gap > 0.002) & (gap < 0.0025) & (front[:, 0] < -0.03)]
+    bank = bank[bank[:, 2].argmax()]
+    assert where(bank, 0.0001) == "Left precentral gyrus"
+    assert where(bank, 0.002).startswith("Left precentral or postcentral gyrus")
+    assert where(front[gap.argmax()], 0.003).startswith("Left precentral gyrus\nOr ")

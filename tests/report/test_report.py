@@ -78,7 +78,13 @@ def test_a_report_says_who_what_and_how(study, ending):
     text = text_of(written(study, ending))
     for expected in (
         *("Quillon Zarbeth", "HX-40417", "1961-07-23", "2019-03-14", "My own reading."),
-        *("1. Hand area", "Bad channels", "Touch 10 0", "window -100 to 200 ms", "signature"),
+        *(
+            "1. Hand area",
+            "Channels marked bad",
+            "Touch 10 0",
+            "window -100 to 200 ms",
+            "signature",
+        ),
         *(f"MEG Workbench {api.__version__}", "not a certified medical device"),
         *(warning for each in study.graph for warning in each.warnings),
     ):

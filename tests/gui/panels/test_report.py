@@ -117,10 +117,24 @@ def test_a_pinned_plot_is_in_the_finalised_report(user, panel, answer, tmp_path,
 
 def test_the_patient_is_named_beside_the_preview(user, panel, answer, tmp_path):
     user.type(panel.choices.patient["patient_id"], "<i>4711</i>")
-    assert "<i>4711</i>" in saved(user, answer, tmp_path / "a.html")
+    user.type(panel.choices.patient["handedness"], "left")
+    text = saved(user, answer, tmp_path / "a.html")
+    assert "<i>4711</i>" in text and "left-handed" in text
+    user.desk.undo()
+    user.wait()
     user.desk.undo()
     user.wait()
     assert panel.choices.patient["patient_id"].text() == ""
+
+
+@pytest.mark.slow
+def test_finalising_tells_of_a_cortex_that_is_on_its_way(user, panel, monkeypatch):
+    asked = []
+    monkeypatch.setattr(dialogs, "confirm", lambda *said: asked.append(said[2]))
+    user.click(panel.finalise)
+    monkeypatch.setattr(user.desk.cortex, "is_making", lambda _: True)
+    user.click(panel.finalise)
+    assert ["cortex is still being made" in each for each in asked] == [False, True]
 
 
 @pytest.mark.slow

@@ -19,8 +19,8 @@ class ReportNotes:
     """The user's own words, and their choices for the report.
 
     `question` is the referral's, `state` the patient's during the recording, and `text` any further
-    comments. `patient`, `patient_id` and `born` replace what the files say. `leave_out` and
-    `include` are numbers of the study's items.
+    comments. `patient`, `patient_id`, `born` and `handedness` replace what the files say.
+    `leave_out` and `include` are numbers of the study's items.
     """
 
     title: str = ""
@@ -37,6 +37,7 @@ class ReportNotes:
     state: str = ""
     eeg_findings: str = ""
     impression: str = ""
+    handedness: str = ""
 
     @property
     def written(self) -> dict[str, str]:

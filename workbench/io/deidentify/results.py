@@ -146,7 +146,7 @@ class _Cleaner:
                     "anonymous."
                 )
             case ReportNotes():
-                return {"patient": "", "patient_id": "", "born": ""}
+                return {"patient": "", "patient_id": "", "born": "", "handedness": ""}
             case Dipoles():
                 return {"comments": tuple(filter(None, self.clean(value.comments, "")))}
             case Table():

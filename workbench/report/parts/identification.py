@@ -37,7 +37,7 @@ def _known(contents: Contents, privacy: Privacy) -> dict[str, str]:
         "Date of birth": person.birth_date,
         "Measured on": listing(dict.fromkeys(each.date for each in kept if each.date), 4),
         "Sex": person.sex,
-        "Handedness": person.hand,
+        "Handedness": contents.notes.handedness.strip() or person.hand,
     }
     return {k: _WITHHELD if privacy.hides else text.strip() or UNKNOWN for k, text in known.items()}
 
@@ -68,7 +68,7 @@ def history(contents: Contents, privacy: Privacy) -> Part:
     """Return the first of the five parts."""
     known = _known(contents, privacy)
     said = [known["Name"]] * (known["Name"] != UNKNOWN)
-    hand = "{}-handed" if known["Handedness"] in ("left", "right") else "handedness {}"
+    hand = "{}-handed" if known["Handedness"].lower() in ("left", "right") else "handedness {}"
     forms = {"ID": "ID {}", "Date of birth": "born {}", "Sex": "{}", "Handedness": hand}
     said += [form.format(known[k]) for k, form in forms.items() if known[k] != UNKNOWN]
     text = f"{', '.join(said)}." if said else "Nothing is recorded of who the patient is."

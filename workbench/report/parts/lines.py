@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from workbench.core.anatomy.naming.places import BrainPlace, place_at
 from workbench.core.clinical.spikes.tally import scatter_of
 from workbench.core.clinical.surgery.distances import LesionDistance, Located, lesion_distance
-from workbench.core.data import Findings
+from workbench.core.data import Array, Findings
+from workbench.core.data.dipoles import CHI2_95_IN_3D
 from workbench.core.data.symbols import SYMBOLS, edge_for, outline_of
 from workbench.core.dipoles.review import dipoles_of
 from workbench.report.contents import Contents
@@ -22,6 +24,10 @@ from workbench.study.patient.distances import distances_of
 
 _MOST_LINES, _LONGEST_NAME, _LONGEST_LABELS = 12, 70, 14
 _SIDES, _RIGHT = ("left", "right"), np.array([1, 0, 0])
+_WAYS = np.array(
+    [each / np.linalg.norm(each) for each in product((-1, 0, 1), repeat=3) if any(each)]
+)
+_CENTRAL = {"precentral gyrus", "postcentral gyrus"}
 # What a protocol maps, where the stimulated side is known and where it is not.
 _MAPPED = {
     "somatosensory-hand": ("Sensation of the {} hand", "Sensation of the hand"),
@@ -42,15 +48,26 @@ class Line:
     contents: Contents
     entry: Entry
 
-    def _place_at(self, shift: float) -> BrainPlace:
+    def _place_at(self, shift: Array) -> BrainPlace:
         if not (head := self.entry.head):
             return BrainPlace()
-        xyz = head.head_to_mri.move(self.entry.dipole.position[0] + _RIGHT * shift, "head")
+        xyz = head.head_to_mri.move(self.entry.dipole.position[0] + shift, "head")
         return place_at(head.anatomy, xyz, head.structures)
 
     @cached_property
     def place(self) -> BrainPlace:
-        return self._place_at(0)
+        return self._place_at(np.zeros(3))
+
+    @cached_property
+    def neighbours(self) -> list[str]:
+        """The other regions of its side that its 95% region reaches, the most often met first."""
+        place, dipole = self.place, self.entry.dipole
+        if place.approximate or not place.region or not np.isfinite(dipole.reach[0]):
+            return []
+        variances, axes = np.linalg.eigh(dipole.uncertainty[0])
+        rim = _WAYS * np.sqrt(CHI2_95_IN_3D * variances.clip(0)) @ axes.T
+        met = Counter(e.region for e in map(self._place_at, rim) if e.side == place.side)
+        return [region for region, _ in met.most_common() if region not in ("", place.region)]
 
     @cached_property
     def side(self) -> str:
@@ -68,7 +85,7 @@ class Line:
             return bool(self.side and abs(dipole.position[0, 0]) < reach)
         if not self.side:
             return False
-        inwards = self._place_at(reach if self.side == "left" else -reach).side
+        inwards = self._place_at(_RIGHT * (reach if self.side == "left" else -reach)).side
         return inwards not in (self.side, "") or dipole.side(0) != self.side
 
     @property
@@ -102,7 +119,13 @@ class Line:
             text = capitalised(self.place.name)
             if self.side and self.side not in self.place.name:
                 text = f"{self.side.capitalize()}: {self.place.name}"
-            return "\n".join([text, *notes])
+            others = self.neighbours
+            if {self.place.region, *others} >= _CENTRAL and self.place.region in _CENTRAL:
+                # Motor or sensory cortex is what is asked, so neither name may stand alone.
+                text = text.replace(self.place.region, "precentral or postcentral gyrus")
+                others = [each for each in others if each not in _CENTRAL]
+            notes += [f"Or {each}" for each in others[:1]]
+            return "\n".join(filter(None, [text, ". ".join(notes)]))
         notes.append("No gyrus can be named" + ", as there is no MRI" * (not self.entry.head))
         side = f"{self.side.capitalize()} side" if self.side else "At the midline"
         return f"{side}\n{'. '.join(notes)}"
@@ -257,6 +280,8 @@ def table(contents: Contents, entries: list[Entry]) -> tuple[Block, str]:
     if has_lesion:
         key += " Distances run to the lesion's edge, and ± is that error in its direction."
         key += " Only the functions listed were mapped."
+    if any(first.neighbours for first, *more in groups if not more):
+        key += " “Or” names the likeliest other gyrus within that error."
     if any(each.place.unsure for each in lines):
         key += " “Unsure” is about the name of the gyrus, which the MRI does not bear out there."
     key += " The appendix lists each finding." * (len(groups) < len(lines))

@@ -29,7 +29,7 @@ from workbench.study.patient.resolver import CORTEX_STEP
 def _channels(data: Recording | Averages) -> dict[str, Any]:
     sensors = data.sensors
     known: dict[str, Any] = {
-        "Bad channels": list(sensors.bads),
+        "Channels marked bad": list(sensors.bads),
         "Projections": [each.name for each in sensors.projections if each.enabled],
         "Signal space separation": bool(sensors.sss),
         "Movement compensated": bool(sensors.sss and sensors.sss.movement_compensated),

@@ -66,6 +66,9 @@ def report_notes(
     impression: Annotated[
         str, Param("Your interpretation. The signatures follow it.", personal=True)
     ] = "",
+    handedness: Annotated[
+        str, Param("Such as left or right. Replaces that in the files.", personal=True)
+    ] = "",
 ) -> ReportNotes:
     """Add your text to the study's report, and choose what it holds. The latest notes count.
 
@@ -73,7 +76,7 @@ def report_notes(
     """
     choices = tuple(leave_out), tuple(include), radiological
     prose = question, history, medication, state, eeg_findings, impression
-    return ReportNotes(title, text, patient, patient_id, born, *choices, *prose)
+    return ReportNotes(title, text, patient, patient_id, born, *choices, *prose, handedness)
 
 
 @step("Pin a picture", menu="Clinic", label=lambda view: f"Pinned: {view.caption}")

@@ -68,6 +68,12 @@ def test_a_thin_bridge_does_not_leak_and_a_leak_is_said(tmp_path):
     assert "leaked" in warnings[0]
 
 
+def test_a_point_in_healthy_tissue_is_refused(tmp_path):
+    head = api.read(_t1(tmp_path))
+    with pytest.raises(api.InputError, match="healthy tissue"):
+        api.grow_lesion(head, _in_mri(head, CENTRE + np.array([27, 0, 0])) * 1e3, reach=20)
+
+
 @pytest.mark.parametrize("axes", ["RAS", "LIA", "PSL"])
 def test_a_mask_keeps_its_place_in_any_order_of_axes_and_in_its_file(files, tmp_path, axes):
     mask = nibabel.load(files[1])

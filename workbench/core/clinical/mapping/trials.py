@@ -63,7 +63,7 @@ def _onsets(recording: Recording, event: Sequence[str], given: Events | None) ->
     if not (codes := events.histogram()):
         raise InputError("No events were found. Import some, or give a muscle as the reference.")
     if not event and len(set(map(events.name_of, codes))) > 1:
-        raise InputError(f"There are several event codes. Give one of {listing(codes)} as event.")
+        raise InputError(f"There are several event codes: {listing(codes)}. Give the event to map.")
     rules = [Rule.parse(text) for text in event or map(str, codes)]
     name = " + ".join(dict.fromkeys(events.names.get(rule.name, rule.name) for rule in rules))
     onsets = np.unique(np.concatenate([picked(rule, recording, events)[1] for rule in rules]))

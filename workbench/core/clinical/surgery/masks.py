@@ -43,7 +43,8 @@ def grown_mask(
 
     `tolerance` is a share of the median brightness of the head. If it is None, the one is taken
     whose outline follows the steepest edges. The tolerance that was used is returned too.
-    That is None for a lesion that enhances in a ring, which is then taken whole.
+    That is None for a lesion that enhances in a ring, which is then taken whole. Without a
+    tolerance, a point that no edge encloses is refused.
     """
     indices = image.indices(point)
     if (indices < 0).any() or (indices > np.array(image.data.shape) - 1).any():
@@ -84,6 +85,7 @@ def grown_mask(
         # Any region that ends by itself is better than one that has leaked.
         return float(slope[box][outline].mean()) * (1e-3 if region[rim].any() else 1)
 
+    is_automatic = tolerance is None
     if tolerance is None:
         tolerance = float(
             _TOLERANCES[np.argmax([steepness(each) for each in tracked(_TOLERANCES)])]
@@ -95,6 +97,11 @@ def grown_mask(
             "middle, or raise the tolerance."
         )
     if region[rim].any():
+        if is_automatic:
+            raise InputError(
+                f"No edge encloses this point within {reach * 1e3:g} mm, so it may lie in healthy "
+                "tissue. Choose one inside the lesion, give a tolerance, or import a drawn mask."
+            )
         warn(
             f"The lesion was cut off {reach * 1e3:g} mm from the point, and may have leaked into "
             "other tissue. Check its outline; lower the tolerance or raise the reach."

@@ -28,7 +28,7 @@ from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import notes_item
 
-_PATIENT = {"patient": "Name", "patient_id": "ID", "born": "Born"}
+_PATIENT = {"patient": "Name", "patient_id": "ID", "born": "Born", "handedness": "Handedness"}
 _MOST_LINES, _PADDING = 14, 18
 _NUMBER = Qt.ItemDataRole.UserRole
 
@@ -80,7 +80,7 @@ class Choices(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk, self._saved = desk, dict.fromkeys([*WRITTEN, *_PATIENT], "")
-        self.patient = {name: QLineEdit(placeholderText="as in the files") for name in _PATIENT}
+        self.patient = {name: QLineEdit() for name in _PATIENT}
         patient = QFormLayout()
         for name, box in self.patient.items():
             box.editingFinished.connect(self.save_text)
@@ -117,6 +117,10 @@ class Choices(QWidget):
         (self.texts[name].setPlainText if name in WRITTEN else self.patient[name].setText)(text)
 
     def show_contents(self, contents: Contents) -> None:
+        person = contents.resolver.register.identity
+        in_files = person.name, person.id, person.birth_date, person.hand
+        for box, known in zip(self.patient.values(), in_files, strict=True):
+            box.setPlaceholderText("As in the files" if known else "Not in the files")
         for name, saved in self._saved.items():
             if (text := getattr(contents.notes, name)) != saved:
                 self._saved[name] = text

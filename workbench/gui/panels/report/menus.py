@@ -22,6 +22,10 @@ _FINALISE = (
     "Keep this report in the study as it is now? A finalised report cannot be undone. You are "
     "then asked where to save a copy for signing."
 )
+_NO_CORTEX_YET = (
+    "The patient's cortex is still being made. Until it is there, the report lacks it, and with it "
+    "the patient's own gyri and central sulcus. It is better to wait.\n\n"
+)
 
 
 def save(parent: QWidget, desk: Desk) -> None:
@@ -45,6 +49,8 @@ def _doubts(study: api.Study, deidentify: bool) -> str:
 
 def finalise(parent: QWidget, desk: Desk) -> None:
     def ask(doubts: str) -> None:
+        if any(map(desk.cortex.is_making, desk.graph)):
+            doubts = _NO_CORTEX_YET + doubts
         if dialogs.confirm(parent, "Finalise", doubts + _FINALISE):
             desk.command("Finalise", partial(api.finalise_report, deidentify=hides(desk)), tell)
 
