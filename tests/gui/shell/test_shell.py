@@ -51,7 +51,8 @@ def test_every_step_has_a_form_that_fits_and_holds_its_defaults(demo):
         for name, parameter in step.parameters.items():
             field = form.fields[name]
             assert not field.isVisible() or field.geometry().right() <= form.width(), (step, name)
-            follows_data = step.adjusts or parameter.inputs or name in ("condition", "time")
+            at_the_cursor = name in ("condition", "time", "run")
+            follows_data = step.adjusts or parameter.inputs or at_the_cursor
             assert parameter.required or follows_data or field.value() == parameter.default, step
 
 

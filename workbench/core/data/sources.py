@@ -129,6 +129,13 @@ class Forward:
             raise InputError("Sources on a lattice have no normal. Use free orientations.")
         return self.head_to_mri.inverse().rotate(self.sources.normals, "mri")
 
+    def at_points(self, rows: Array | slice) -> "Forward":
+        """Return the model of the sources `rows` alone, in that order, as points on no surface."""
+        whole = self.sources
+        normals = None if whole.normals is None else whole.normals[rows]
+        points = SourceSpace(whole.anatomy, whole.positions[rows], whole.spacing, normals=normals)
+        return replace(self, sources=points, gain=self.gain[rows])
+
     def normal_gain(self) -> Array:
         """Return the lead field (sources, channels) of unit moments along the normals."""
         return self.gain[:, 0] if self.fixed else np.einsum("nk,nkc->nc", self.normals, self.gain)

@@ -11,7 +11,7 @@ from workbench.demo import patient
 
 
 def made(user, title, **fields):
-    form = user.step("Rhythms", title)
+    form = user.step("Statistics" if "test" in title.lower() else "Rhythms", title)
     for name, texts in fields.items():
         user.fill(name, *texts)
     user.click(form.run_button)

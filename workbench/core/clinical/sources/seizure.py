@@ -149,7 +149,7 @@ class Seizure:
 
     def _measure_power(self) -> None:
         calm, forward = self._calm, self.forward
-        few = replace(forward, gain=forward.gain[self.coarse])
+        few = forward.at_points(self.coarse)
         # Differences, so that the slow waves do not rule what the filters suppress.
         quiet = np.diff(calm.samples, prepend=0)[:, calm.within(self.quiet)]
         scanner = _QuietFilters.of(self.recording.sensors, self.rows, few, quiet)

@@ -211,8 +211,8 @@ def _between_events(problem: ImagingProblem, white: Array) -> Array:
 
     No head model is exact, so filters that had learnt the spikes would cancel them.
     """
-    gain = problem.forward.gain
-    few = replace(problem.forward, gain=gain[:: len(gain) // _PLACES_FOR_EVENTS + 1])
+    stride = len(problem.forward.sources) // _PLACES_FOR_EVENTS + 1
+    few = problem.forward.at_points(slice(None, None, stride))
     covariance = damped_covariance(white)
     for loading in (1.0, _LOADING):
         with aside(), collecting_warnings():

@@ -83,7 +83,7 @@ def _scanned(
             forward = options.lattice(recording.sensors, rows, sources)
         with stage(0.25, 1):
             scan = scan_run(recording, rows, forward, band)
-    return scan, replace(forward, gain=forward.gain[..., :0].copy()), doubts
+    return scan, replace(forward, channels=(), gain=forward.gain[..., :0].copy()), doubts
 
 
 @step("Kurtosis image", menu="Clinic", label=lambda image: image.title)
