@@ -141,6 +141,8 @@ class Workspace(QWidget):
             for step in (api.region_spectra, api.connectivity)
         }
         offers = self.work_up_button, self.next_button, *self.rest_buttons.values(), self._openers
+        for each in offers:  # All at once would be so wide as to squeeze the tree.
+            each.hide()
         buttons = row(None, *offers, None)
         self._empty = holder(
             column(None, self._picture, self.explanation, buttons, None, margin=30, gap=14)
