@@ -1,4 +1,4 @@
-"""A time step in the cortex viewer, and playing and turning beside mne's viewer on the same meshes."""
+"""The cortex viewer's time step, and playing and turning beside mne's, on the same meshes."""
 
 import itertools
 import json

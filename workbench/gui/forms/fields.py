@@ -305,11 +305,12 @@ class ItemsField(Field):
 
 def disable_ignored(fields: Mapping[str, Field]) -> dict[str, str]:
     """Disable the fields that the others leave without effect. Return the reasons, by name."""
+    dependent = {name: field for name, field in fields.items() if field.parameter.ignored}
     given = {}
-    for name, field in fields.items():
+    for name, field in fields.items() if dependent else ():
         with suppress(InputError, StudyError):  # Half-typed values tell nothing yet.
             given[name] = field.value()
-    reasons = {name: field.parameter.why_ignored(given) for name, field in fields.items()}
+    reasons = {name: each.parameter.why_ignored(given) for name, each in dependent.items()}
     for name, why in reasons.items():
         fields[name].ignore(why)
     return {name: why for name, why in reasons.items() if why}

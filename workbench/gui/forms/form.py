@@ -294,6 +294,7 @@ class StepForm(QWidget):
                 self.set_values(present.settings(self.step))
             self._followed[""] = present and present.key
         self.follow_cursor()
+        disable_ignored(self.fields)
 
     def _follow(self, name: str, value: Any) -> None:
         """Take what is in view when that changes, and otherwise leave the user's choice alone."""
@@ -313,14 +314,21 @@ class StepForm(QWidget):
         return None
 
     def follow_cursor(self) -> None:
-        if self.revising or self._typing:
-            return
-        if "channels" in self.fields:
+        """Take the selected channels and the time."""
+        if "channels" in self.fields and not (self.revising or self._typing):
             usual = self.step.parameters["channels"].default
             selected = self.desk.cursor.channels if self.takes_selection() else ()
             if sensors := self._modelled_sensors():
                 selected = tuple(self.desk.modelled_channels(sensors, selected))
             self._follow("channels", selected or (None if usual is REQUIRED else usual))
+            disable_ignored(self.fields)
+        self.follow_time()
+
+    def follow_time(self) -> None:
+        """This runs at each turn of a page, so a form that has no use for a time does nothing."""
+        is_timed = self.fields.keys() & {"time", "condition"} or takes_runs(self.step)
+        if self.revising or self._typing or not is_timed:
+            return
         cursor, subject = self.desk.cursor, self._subject_item()
         with suppress(WorkbenchError):
             if subject and subject.holds(Recording):

@@ -25,7 +25,7 @@ class FormPane(QStackedWidget):
         desk.restored.connect(self._start_afresh)
         desk.left.connect(self._start_afresh)
         desk.plugins_changed.connect(self._drop_unloaded)
-        desk.cursor.moved.connect(self._follow_cursor)
+        desk.cursor.moved.connect(self._follow_time)
         desk.cursor.selected.connect(self._follow_cursor)
 
     @property
@@ -101,3 +101,7 @@ class FormPane(QStackedWidget):
     def _follow_cursor(self) -> None:
         for form in {self.form, self.wizard}:
             form.follow_cursor()
+
+    def _follow_time(self) -> None:
+        for form in {self.form, self.wizard}:
+            form.follow_time()

@@ -200,8 +200,8 @@ class DipoleWizard(StepForm):
                 self.desk.set_modality(modality)
         super()._lead_views(name, value)
 
-    def follow_cursor(self) -> None:
-        super().follow_cursor()
+    def follow_time(self) -> None:
+        super().follow_time()
         self.lead_live_fit()
 
     def _setup_arguments(self) -> dict[str, Any]:

@@ -173,10 +173,10 @@ class TraceView(Canvas):
         )
 
     def _draw_axis(self, painter: QPainter) -> None:
-        box = self.box
+        box, grid, ink = self.box, pen(theme.colour("faint", 0.35)), pen("muted")
         for tick in ticks(self.limits[0], self.limits[1], box.width() / 64):
-            self._draw_line(painter, tick, pen(theme.colour("faint", 0.35)))
-            painter.setPen(pen("muted"))
+            self._draw_line(painter, tick, grid)
+            painter.setPen(ink)
             if self._axis:
                 write(painter, self.x_of(tick), box.bottom() + 11, f"{tick:.8g}")
         if self._axis:
