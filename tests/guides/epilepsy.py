@@ -20,8 +20,7 @@ def walk(user, runs, t1):
     """Return the work-up's summary."""
     user.step("Clinic", "Epilepsy work-up")
     dialog = user.window.findChild(WorkUpDialog)
-    user.answer(dialog.add_button, ask_files=runs)
-    user.type(dialog.mri.box, str(t1))
+    user.answer(dialog.add_button, ask_files=[*runs, t1])
     user.click(dialog.start_button)
     summary = "\n".join(each[len("00:00  ") :] for each in user.messages[-2:])
     panel = user.panel

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 
 import mne
+import nibabel
 import numpy as np
 import pytest
 
@@ -16,6 +17,7 @@ from workbench import api
 from workbench.core.data.spikes import ACCEPTED, REJECTED
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
+from workbench.workup import running
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 
@@ -44,6 +46,25 @@ def test_a_routine_eeg_alone_is_worked_up_once(tmp_path):
         assert study.setting("view")["workspace"] == "Spikes"
         assert api.work_up([*runs, runs[0]], study).summary == done.summary
         assert len(study.history) == length
+
+
+def test_an_mri_among_the_runs_is_the_head_unless_there_are_two(tmp_path, monkeypatch):
+    run, heads = write_clinic_edf(tmp_path / "1.edf", 8, seed=1), []
+    scans = [tmp_path / "T1.nii", tmp_path / "angiogram.nii.gz"]
+    for path in scans:
+        values = np.random.default_rng(0).uniform(0, 100, (40, 40, 40)).astype("f4")
+        nibabel.Nifti1Image(values, np.diag([4.0, 4, 4, 1])).to_filename(path)
+    monkeypatch.setattr(running, "segmented_head", lambda _, mri: heads.append(mri))
+    with pytest.raises(api.InputError, match=r"which MRI.*T1\.nii, angiogram"):
+        api.work_up([run, *scans], tmp_path / "a.study")
+    assert not api.work_up([run, scans[0]], tmp_path / "a.study").left_out
+    assert not api.work_up([run, *scans], tmp_path / "a.study", scans[0]).left_out
+    assert heads == [scans[0]] * 2
+    with api.Study.open(tmp_path / "a.study") as study:
+        study.run("read", scans[0])
+        assert not api.work_up([run, scans[0]], study).left_out
+        with pytest.raises(api.InputError, match=r"which MRI.*the study's T1\.nii"):
+            api.work_up([run, scans[1]], study)
 
 
 @pytest.mark.slow

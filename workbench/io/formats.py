@@ -1,5 +1,6 @@
 """Which reader suits a file."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -207,6 +208,17 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         ".bdip, .csv), an MRI (NIfTI, MGZ, DICOM), a source estimate (.stc), or a FreeSurfer "
         "subject, surface or label. EEG may be EDF, BDF or BrainVision (.vhdr)."
     )
+
+
+def looks_like_an_mri(path: Path) -> bool:
+    """Return whether a path is a volume, DICOM or a FreeSurfer subject. No image is read."""
+    if not os.access(path, os.R_OK):
+        return False
+    if path.is_dir():
+        return freesurfer.is_subject(path) or (
+            not any(path.glob("*.res4")) and any(dicom_files(path))
+        )
+    return path.name.lower().endswith(volumes.ENDINGS) or is_dicom(path)
 
 
 def _expected(path: Path) -> str:

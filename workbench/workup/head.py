@@ -1,10 +1,11 @@
 """The patient's head in a work-up: the MRI or the template, and the cortex."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from workbench.core.anatomy.appearance import has_own_cortex
 from workbench.core.data import Anatomy
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import collecting_warnings, stage
 from workbench.io.files.sets import whole_fingerprint
 from workbench.steps.anatomy.coregistration import coregister, template
@@ -19,6 +20,21 @@ from workbench.study.study import Study
 
 # The window reads this too, and so shows the cause and does not try again.
 _FAILURES = "cortex failures"
+
+
+def mri_among(study: Study, scans: Sequence[Path]) -> Path | None:
+    """Return the MRI that was given among the runs, or refuse if it may not be the one to use."""
+    if not (scans := list(dict.fromkeys(scans))):
+        return None
+    own = study.resolver.anatomy
+    marks = [m for each in study.graph.ancestry(own) for m in each.fingerprints] if own else []
+    if scans[1:] or (own and whole_fingerprint(scans[0]) not in marks):
+        names = [each.name for each in scans] + ([f"the study's {own.label}"] if own else [])
+        raise InputError(
+            f"It is not clear which MRI is the T1 to use: {listing(names)}. Give it as the MRI, "
+            "apart from the runs."
+        )
+    return scans[0]
 
 
 def mri_header(path: Path) -> Header:

@@ -17,6 +17,7 @@ from workbench.core.running.parallel import serial_blas
 from workbench.core.signal.averaging.arithmetic import rows_like
 from workbench.io.files.access import check_readable
 from workbench.io.files.sets import has_fingerprint
+from workbench.io.formats import looks_like_an_mri
 from workbench.steps.cleaning.sss import SssDevice, sss
 from workbench.steps.signal.files import read
 from workbench.study.graph import Graph, Item
@@ -28,7 +29,7 @@ from workbench.study.storage.connection import is_study
 from workbench.study.study import Study
 from workbench.workup.belonging import sort_out
 from workbench.workup.cleaning import Device, clean_run
-from workbench.workup.head import make_cortex, mri_header, place_head, segmented_head
+from workbench.workup.head import make_cortex, mri_among, mri_header, place_head, segmented_head
 from workbench.workup.left_out import LEFT_OUT, LeftOutRun, left_out_runs, note_left_out
 from workbench.workup.runs import (
     FAULTS_OF_A_RUN,
@@ -73,9 +74,9 @@ def work_up(
     """Clean a visit's runs, coregister, and find, fit and cluster spikes. Nothing is accepted.
 
     `out` is an open study, or the folder of one, which is made if it is new. `runs` are files, or
-    items of that study. `mri` is a T1 or a FreeSurfer subject; without one, the head is the study's
-    MRI or the template. A T1 gets its `cortex` last of all. `calibration` and `cross_talk` are the
-    device's files for SSS.
+    items of that study. `mri` is a T1 or a FreeSurfer subject; without one, the head is an MRI
+    among the `runs`, the study's MRI or the template. A T1 gets its `cortex` last of all.
+    `calibration` and `cross_talk` are the device's files for SSS.
 
     A run that is damaged, or does not belong with the others, is left out. Called again, it does
     only what is still lacking, and keeps every review. Return the items, and a summary.
@@ -85,11 +86,16 @@ def work_up(
     t1, *files = (anchored(Path(each)) if each else None for each in (mri, calibration, cross_talk))
     for path in filter(None, (t1, *files)):
         check_readable(path)
+    scans = [each for each in given if isinstance(each, Path) and looks_like_an_mri(each)]
     with stage(0, 0.02):
         header = mri_header(t1) if t1 else None
     with _opened(out) as study:
         before = study.graph
         with stage(0.02, 0.04):
+            if not t1 and (t1 := mri_among(study, scans)):
+                with aside():
+                    header = mri_header(t1)
+            given = [each for each in given if each not in scans]
             members = _members(study, given, header, Device(*files))
         with stage(0.04, 1):
             done = _carry_out(study, members, t1, cortex, Device(*files))

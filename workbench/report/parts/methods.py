@@ -30,7 +30,7 @@ _FIXED = {
     "remove-coil-signals": "The signals of the head-position coils were subtracted",
     "regress-references": "What the reference sensors predicted of the MEG was subtracted",
     "join": "The runs were joined end to end",
-    "rebuild-electrodes": "Bad EEG electrodes were sought, and rebuilt by spherical splines",
+    "rebuild-electrodes": "Any EEG electrode found to be bad was rebuilt by spherical splines",
     "segment": "Scalp, skull and brain were segmented from the patient's T1",
     "template": "The template head was scaled to the digitised points, in place of an MRI",
     "import-lesion": "The lesion was taken from a mask",

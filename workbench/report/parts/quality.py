@@ -13,6 +13,7 @@ from workbench.core.data import (
     Structure,
     Table,
 )
+from workbench.core.data.kinds import MEG
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import listing
 from workbench.report import figures
@@ -28,8 +29,11 @@ from workbench.study.patient.resolver import CORTEX_STEP
 
 def _channels(data: Recording | Averages) -> dict[str, Any]:
     sensors = data.sensors
+    expanded = sensors.sss.channels if sensors.sss and not sensors.sss.program else 0
+    rebuilt = len(sensors.of_kind(*MEG, with_bads=True)) - expanded if expanded else 0
     known: dict[str, Any] = {
         "Bad channels": list(sensors.bads),
+        "Channels rebuilt by SSS": max(rebuilt, 0) or "",
         "Projections": [each.name for each in sensors.projections if each.enabled],
         "Signal space separation": bool(sensors.sss),
         "Movement compensated": bool(sensors.sss and sensors.sss.movement_compensated),
@@ -55,6 +59,9 @@ def _trials(contents: Contents, privacy: Privacy) -> list[Block]:
 
 
 def _spikes(contents: Contents, privacy: Privacy) -> list[Block]:
+    """A list that has gone into another is reviewed there, so its own verdicts say nothing."""
+    graph, lists = contents.graph, contents.holding(Spikes)
+    parts = {e.number for each in lists for e in graph.ancestry(graph.original(each))[:-1]}
     rows = tuple(
         (
             privacy.title(item),
@@ -63,7 +70,8 @@ def _spikes(contents: Contents, privacy: Privacy) -> list[Block]:
                 for verdict in (ACCEPTED, REJECTED, CANDIDATE)
             ),
         )
-        for item in contents.holding(Spikes)
+        for item in lists
+        if item.number not in parts
     )
     titles = ("List", "Accepted", "Rejected", "Not reviewed")
     return [heading("Spikes"), *tables(Table(titles, rows))] if rows else []

@@ -249,6 +249,13 @@ def test_twenty_spikes_are_reviewed_a_cluster_is_corrected_and_imaged(user, answ
     markers = page.slices.views[0].head.markers
     assert sum(each.is_scatter for each in markers) == left + right
     assert sum(each.is_trail for each in markers) == len(page.found.paths[0])
+    user.press("X")
+    assert "under Finding" in user.messages[-1] and (saved(user).verdicts == spikes.verdicts).all()
+    for verb, verdict in [("Accept", "accepted"), ("Undecide", "proposed")]:
+        page.table.selectAll()
+        user.pick(page.verdict_button.menu(), f"{verb} the 2 clusters")
+        assert [each[-1] for each in page.table.rows] == [verdict] * 2
+    user.click_row(page.table, 0)
     user.click_row(page.members, 0)
     user.pick(page.move_button.menu(), "No cluster")
     assert table() == [("Left", left - 1), ("Right", right), ("In", 1)]

@@ -12,6 +12,23 @@ from workbench.gui.panels.clinical.work_up import WorkUpDialog
 from workbench.workup import running
 
 
+def test_an_mri_among_the_added_files_goes_to_its_own_field(user, answer, tmp_path):
+    run, t1, other = files = [tmp_path / each for each in ("a_raw.fif", "T1.nii", "TOF.nii")]
+    for each in files:
+        each.touch()
+    user.step("Clinic", "Epilepsy work-up")
+    dialog = user.window.findChild(WorkUpDialog)
+    user.click(dialog.start_button)
+    assert dialog.error.isVisible()
+    answer(ask_files=[run, t1])
+    user.click(dialog.add_button)
+    assert dialog.runs.count() == 1 and dialog.mri.path == t1 and not dialog.error.isVisible()
+    answer(ask_files=[run, other])
+    user.click(dialog.add_button)
+    assert dialog.runs.count() == 1 and dialog.mri.path == t1 and dialog.error.isVisible()
+    dialog.reject()
+
+
 @pytest.mark.slow
 def test_the_open_runs_are_worked_up_after_a_cancel(user, tmp_path, monkeypatch, qtbot):
     for number in (1, 2):

@@ -1,15 +1,18 @@
 """Starting the epilepsy work-up on the open study's runs."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFormLayout, QListWidget, QListWidgetItem, QWidget
 
 from workbench import api, places
+from workbench.core.errors import listing
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.path_box import PathBox
 from workbench.gui.toolkit.widgets import Notice, button, column, label, row
+from workbench.io.formats import looks_like_an_mri
 
 TITLE = "Epilepsy work-up"
 _WHAT = (
@@ -29,6 +32,7 @@ class WorkUpDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.runs, self.error, grid = QListWidget(), Notice("error"), QFormLayout()
         self.runs.setAccessibleName("Runs")
+        self.runs.itemChanged.connect(lambda: self.error.say(""))
         anatomy = desk.resolver.anatomy
         usual = anatomy.label if anatomy else "none: the template head"
         self.mri = PathBox("MRI", dialogs.MEG_FILES, folders=True, hint=usual)
@@ -66,12 +70,22 @@ class WorkUpDialog(QDialog):
         self._offered.append(run)
 
     def _add_files(self) -> None:
-        for path in dialogs.ask_files(self, "The visit's runs", dialogs.MEG_FILES):
-            self._offer(path, path.name)
+        self._add(dialogs.ask_files(self, "The visit's runs", dialogs.MEG_FILES))
 
     def _add_folder(self) -> None:
         if path := dialogs.ask_folder(self, "A run's folder"):
-            self._offer(path, path.name)
+            self._add([path])
+
+    def _add(self, paths: Sequence[Path]) -> None:
+        """An MRI among the files is no run. It goes to its own field, if it is the only one."""
+        scans = [each for each in paths if looks_like_an_mri(each)]
+        for path in paths:
+            if path not in scans and path not in self._offered:
+                self._offer(path, path.name)
+        if len(scans) == 1 and not (self.mri.path or self._desk.resolver.anatomy):
+            self.mri.set(scans[0])
+        unused = listing([each.name for each in scans if each != self.mri.path], 3)
+        self.error.say(unused and f"An MRI is no run: {unused}. Choose the T1 under MRI.")
 
     def _start(self) -> None:
         desk, mri = self._desk, self.mri.path

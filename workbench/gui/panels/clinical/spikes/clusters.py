@@ -427,17 +427,19 @@ class SpikeClusters(QWidget):
         entry(menu, "A new cluster", partial(move, "new"))
         entry(menu, "No cluster", partial(move, "none")).setEnabled(self.row < len(self.found))
 
-    def _review_cluster(self, title: str, text: str) -> None:
+    def _review_cluster(self, title: str, *texts: str) -> None:
         assert self.item
-        reviewing.review(self._desk, title, [(self.item, text)])
+        reviewing.review(self._desk, title, [(self.item, each) for each in texts])
 
     def _fill_verdicts(self, menu: QMenu) -> None:
         assert self.found
-        edits = {"Accept": acceptance(self.found.dipoles, self.row)}
-        edits |= {each: f"{each.lower()} {self.row + 1}" for each in ("Reject", "Undecide")}
-        for verb, text in edits.items():
-            title = f"{verb} the cluster"
-            entry(menu, title, partial(self._review_cluster, title, text))
+        rows = self._clusters_chosen() or [self.row]
+        edits = {"Accept": [acceptance(self.found.dipoles, place) for place in rows]}
+        for verb in ("Reject", "Undecide"):
+            edits[verb] = [f"{verb.lower()} {place + 1}" for place in rows]
+        for verb, texts in edits.items():
+            title = f"{verb} the {len(rows)} clusters" if rows[1:] else f"{verb} the cluster"
+            entry(menu, title, partial(self._review_cluster, title, *texts))
 
     def _rename(self) -> None:
         if name := dialogs.ask_text(self, "Cluster", "Its name:", self.title):

@@ -212,7 +212,7 @@ class SpikeEvidence(QWidget):
             "  ·  ".join(filter(None, [place, f"by {dipole.sensors_title()}", head])),
             f"{dipole.amplitude[0] * 1e9:.0f} nAm  ·  g {dipole.g[0]:.0%}  ·  "
             f"χ²/df {dipole.chi2[0] / dipole.free[0]:.2f}",
-            f"95% region within {dipole.reach[0] * 1e3:.0f} mm",
+            f"95% region within {dipole.reach[0] * 1e3:.1f} mm",
             f"Head frame {x:z.0f}, {y:z.0f}, {z:z.0f} mm",
             spread_text(details, dipole.reach[0]),
         ]

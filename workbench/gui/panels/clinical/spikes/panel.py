@@ -66,6 +66,10 @@ READ, GALLERY, CLUSTERS = range(3)
 _SEEN = list(zip(("In MEG", "In EEG", "In both"), SEEN_IN, strict=True))
 _FITS_KEPT, _LONG_STEP = 12, 0.005
 _AT_THE_END = "That was the last spike. K goes back, and Ctrl+Z takes the verdict back."
+_NONE_SELECTED = (
+    "This acts on the spikes that are selected in the lower table. The cluster itself is accepted "
+    "or rejected under Finding."
+)
 
 
 class SpikesPanel(Panel):
@@ -465,6 +469,9 @@ class SpikesPanel(Panel):
 
     def _judge(self, verdict: int) -> None:
         spikes, rows, in_hand = self.review.spikes, self._chosen(), self.review.row
+        if self.tabs.currentIndex() == CLUSTERS and not rows:
+            self.desk.message.emit("info", _NONE_SELECTED)
+            return
         if verdict == CANDIDATE:
             self._last = None
         if self._is_past_the_end() or not self.review.judge(rows, verdict) or verdict == CANDIDATE:
