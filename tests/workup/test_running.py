@@ -13,6 +13,7 @@ import pytest
 
 from tests.support import commands, patients, simulate, spiking_runs, systems
 from tests.support.eeg_files import write_clinic_edf
+from tests.support.reports import sections_of, without_pictures
 from workbench import api
 from workbench.core.data.spikes import ACCEPTED, REJECTED
 from workbench.core.errors import CancelledError
@@ -35,7 +36,7 @@ def steps_in(study):
     return Counter(each.step for each in study.graph)
 
 
-def test_a_routine_eeg_alone_is_worked_up_once(tmp_path):
+def test_a_routine_eeg_alone_is_worked_up_once(tmp_path, monkeypatch):
     runs = [write_clinic_edf(tmp_path / f"{k}.edf", 12, seed=k) for k in (1, 2)]
     done = api.work_up([*runs, runs[0]], tmp_path / "a.study")
     assert [each.label for each in done.runs] == ["1.edf", "2.edf"]
@@ -46,6 +47,9 @@ def test_a_routine_eeg_alone_is_worked_up_once(tmp_path):
         assert study.setting("view")["workspace"] == "Spikes"
         assert api.work_up([*runs, runs[0]], study).summary == done.summary
         assert len(study.history) == length
+        without_pictures(monkeypatch)
+        [lists] = (e for e in sections_of(study)["Data quality"] if "Not reviewed" in str(e))
+        assert len(lists["rows"]) == 1  # The runs' own lists are reviewed within the visit's.
 
 
 def test_an_mri_among_the_runs_is_the_head_unless_there_are_two(tmp_path, monkeypatch):

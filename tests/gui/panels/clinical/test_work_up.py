@@ -9,10 +9,11 @@ from tests.support.eeg_files import write_clinic_edf
 from workbench import api
 from workbench.core.feedback import checkpoint
 from workbench.gui.panels.clinical.work_up import WorkUpDialog
+from workbench.gui.toolkit import dialogs
 from workbench.workup import running
 
 
-def test_an_mri_among_the_added_files_goes_to_its_own_field(user, answer, tmp_path):
+def test_an_mri_among_the_added_files_goes_to_its_own_field(user, monkeypatch, tmp_path):
     run, t1, other = files = [tmp_path / each for each in ("a_raw.fif", "T1.nii", "TOF.nii")]
     for each in files:
         each.touch()
@@ -20,10 +21,10 @@ def test_an_mri_among_the_added_files_goes_to_its_own_field(user, answer, tmp_pa
     dialog = user.window.findChild(WorkUpDialog)
     user.click(dialog.start_button)
     assert dialog.error.isVisible()
-    answer(ask_files=[run, t1])
+    monkeypatch.setattr(dialogs, "ask_files", lambda *_: [run, t1])
     user.click(dialog.add_button)
     assert dialog.runs.count() == 1 and dialog.mri.path == t1 and not dialog.error.isVisible()
-    answer(ask_files=[run, other])
+    monkeypatch.setattr(dialogs, "ask_files", lambda *_: [run, other])
     user.click(dialog.add_button)
     assert dialog.runs.count() == 1 and dialog.mri.path == t1 and dialog.error.isVisible()
     dialog.reject()
