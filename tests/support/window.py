@@ -170,7 +170,7 @@ class User:
 
     def pixels(self, widget):
         """The widget's part of the screen, as (height, width, 3) integers."""
-        corner = widget.mapTo(self.window, QPoint())
+        corner = self.window.mapFromGlobal(widget.mapToGlobal(QPoint()))
         part = self.screenshot().copy(corner.x(), corner.y(), widget.width(), widget.height())
         image = part.toImage().convertToFormat(QImage.Format.Format_RGBX8888)
         values = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1, 4)
