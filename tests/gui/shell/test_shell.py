@@ -183,3 +183,11 @@ def test_a_studys_messages_go_when_another_opens(user, tmp_path):
     user.desk.say_where_saved()
     user.desk.create(tmp_path / "second")
     assert user.messages == []
+
+
+def test_turning_to_an_empty_workspace_leaves_the_tree_its_width(user, data):
+    user.window.resize(1366, 738)
+    user.open(data / "vectorview" / "left_auditory-ave.fif")
+    width = user.window.tree.width()
+    user.workspace("Anatomy")
+    assert user.window.tree.width() == width
