@@ -14,6 +14,7 @@ from workbench.core.clinical.spikes.tally import scatter_of
 from workbench.core.clinical.surgery.distances import LesionDistance, Located, lesion_distance
 from workbench.core.data import Array, Findings
 from workbench.core.data.dipoles import CHI2_95_IN_3D
+from workbench.core.data.geometry import unit
 from workbench.core.data.symbols import SYMBOLS, edge_for, outline_of
 from workbench.core.dipoles.review import dipoles_of
 from workbench.report.contents import Contents
@@ -24,9 +25,7 @@ from workbench.study.patient.distances import distances_of
 
 _MOST_LINES, _LONGEST_NAME, _LONGEST_LABELS = 12, 70, 14
 _SIDES, _RIGHT = ("left", "right"), np.array([1, 0, 0])
-_WAYS = np.array(
-    [each / np.linalg.norm(each) for each in product((-1, 0, 1), repeat=3) if any(each)]
-)
+_WAYS = np.array([unit(np.array(each)) for each in product((-1, 0, 1), repeat=3) if any(each)])
 _CENTRAL = {"precentral gyrus", "postcentral gyrus"}
 # What a protocol maps, where the stimulated side is known and where it is not.
 _MAPPED = {
