@@ -56,7 +56,9 @@ def test_a_researcher_is_led_to_a_source_and_never_asked_for_a_report(study, cli
     study.run(api.find_events, run)
     assert offers(study) == ["clean", "average", "map-function"]
     averages = averaged(study, run)
-    assert offers(study) == ["fit-dipole", "image"], "who has passed cleaning is not sent back"
+    assert offers(study) == ["fit-dipole", "image", "open-mri"], (
+        "who has passed cleaning is not sent back"
+    )
     fit = fitted(study, averages)
     assert (offers(study), said(study, "Findings")) == (["review-findings"], ("due", "1 to review"))
     study.run(api.spectrum, run)
@@ -77,6 +79,7 @@ def test_stale_results_come_first_and_a_final_report_ends_the_offers(study, clin
     run = study.run(api.read, clinic.runs[0])
     coregistered(study, run, clinic)
     averages = averaged(study, run)
+    assert offers(study) == ["fit-dipole", "image"]
     accept(study, fitted(study, averages))
     notes = study.run(api.report_notes, impression="Normal.")
     assert (offers(study), said(study, "Report")) == (["report"], ("none", "Draft"))
@@ -95,7 +98,7 @@ def test_stale_results_come_first_and_a_final_report_ends_the_offers(study, clin
 
 def test_an_average_alone_is_fitted_and_not_cleaned(study, data):
     study.run(api.read, data / "vectorview/left_auditory-ave.fif")
-    assert offers(study) == ["fit-dipole", "image"]
+    assert offers(study) == ["fit-dipole", "image", "open-mri"]
     assert said(study, "Cleaning") == ("none", "As in the file")
 
 

@@ -147,6 +147,17 @@ def test_the_half_helmet_fits_have_no_warning_and_the_whole_has_a_residual(audit
         assert fit.suspects == ()
 
 
+@pytest.mark.parametrize(
+    ("channels", "is_aside"),
+    [("Right", True), ("Left-occipital", True), ("Left", False), ("Left-parietal", False)],
+)
+def test_channels_that_see_only_the_edge_of_the_field_are_doubted(channels, is_aside):
+    average = average_of([(-0.045, 0.01, 0.085)], [(0, 40e-9, 0)])
+    fit, warnings = warned(average, 0, channels=channels, noise="fixed")
+    assert fit.goodness[0] > 0.9, "g does not tell"
+    assert ("away from the selected channels" in warnings) == is_aside
+
+
 def test_the_broken_channel_is_the_suspect(data):
     average = api.set_baseline(data / heads.AVERAGE)
     fit, warnings = warned(average, 90, condition="Left visual", find_bad=False, **oracle.AS_XFIT)

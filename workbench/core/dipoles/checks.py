@@ -28,6 +28,8 @@ from workbench.core.noise.whitening import FEWEST_QUIET
 from workbench.core.running.memory import record_cache
 
 _FEWEST_CHANNELS = 20
+# Of a dipole's power. One lobe's channels hold a third to a half of that of a source beneath them.
+_LEAST_COVERED = 0.2
 # Of the power in the first half of a baseline. Slow noise alone reaches about five times that.
 _RISEN, _STILL_QUIET = 15.0, 3.0
 _DENSE_CAP = 50  # Among fewer electrodes, a shallow source may show in one alone.
@@ -202,6 +204,26 @@ def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUA
             f"{_which(dipoles, third)} where the head model lets the moment take a third "
             "direction, with which a deep dipole can imitate other sources. Compare with a fit "
             "in a sphere."
+        )
+
+
+def check_coverage(dipoles: Dipoles, fitter: DipoleFitter) -> None:
+    """Warn if the selected MEG channels see only the fringe of a dipole's field.
+
+    g counts those channels alone, so it stays high while the place may be centimetres off.
+    """
+    if dipoles.patterns is None or fitter.modality != "meg" or fitter.position is not None:
+        return
+    shares, has_peak = [], np.zeros(len(dipoles), bool)
+    for rows in map(fitter.sensors.of_kind, ("mag", "grad")):
+        if (fitted := np.isin(rows, fitter.rows)).any():
+            power = dipoles.patterns[:, rows] ** 2
+            shares.append(power[:, fitted].sum(axis=1) / power.sum(axis=1).clip(1e-300))
+            has_peak |= fitted[power.argmax(axis=1)]
+    if shares and (aside := ~has_peak & (np.mean(shares, axis=0) < _LEAST_COVERED)).any():
+        warn(
+            f"{_which(dipoles, aside)} away from the selected channels, which see only the edge "
+            "of the field. Select the channels over both of its extrema, and fit again."
         )
 
 

@@ -10,6 +10,7 @@ from workbench.core.data import Array, Dipoles, Evoked, Recording
 from workbench.core.data.modalities import is_eeg
 from workbench.core.dipoles.checks import (
     Limits,
+    check_coverage,
     check_data,
     check_dipoles,
     check_inside,
@@ -128,6 +129,7 @@ class FitSetup:
         say_left_out(self.sensors, left_out)
         check_data(self._background(span), fitter.rows, self._broken(span))
         check_dipoles(dipoles, fitter, self._limits)
+        check_coverage(dipoles, fitter)
         check_inside(dipoles, fitter, self._limits)
         check_residual(dipoles, fitter, fit.fields, self._limits)
 

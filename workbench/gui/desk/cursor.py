@@ -87,12 +87,21 @@ def is_quiet(evoked: Evoked, time: float) -> bool:
     return strength is not None and np.interp(time, evoked.times, strength) < strength.max() / 2
 
 
-def _strength(evoked: Evoked) -> Array | None:
-    """The field's size (samples,) after the stimulus, by the median so that no channel rules."""
+def is_silent(evoked: Evoked, time: float) -> bool:
+    """Whether the average has a response, but at `time` (s) no more than before the stimulus."""
+    strength, before = _strength(evoked, -np.inf), evoked.times < 0
+    if strength is None or not before.any():
+        return False
+    noise = strength[before].max()
+    return bool(np.interp(time, evoked.times, strength) <= noise < strength.max() / 2)
+
+
+def _strength(evoked: Evoked, begin: float = 0.0) -> Array | None:
+    """The field's size (samples,) from `begin` (s) on, by the median so that no channel rules."""
     rows = evoked.sensors.of_kind(*usual_kinds(evoked.sensors))
     if not len(rows):
         return None
     magnetometers = evoked.sensors.of_kind("mag")
     rows = magnetometers if len(magnetometers) else rows
     strength = np.median(np.abs(without_common_mode(evoked.sensors, rows, evoked.data[rows])), 0)
-    return np.nan_to_num(strength) * (evoked.times >= 0)
+    return np.nan_to_num(strength) * (evoked.times >= begin)

@@ -91,7 +91,7 @@ class EvokedPanel(Panel):
         self.selected: Array | None = None
         self.scale, self.contour_step, self.voltage_step = FieldScale(1.0, 1), 0.0, 0.0
         self.fits: list[ListedFit] = []
-        self.conditions = Choice("The condition in view", desk.set_condition, 20)
+        self.conditions = Choice("The condition in view", self._choose_condition, 20)
         self.selection = SelectionChoice(desk)
         self.butterfly, self.flat = Butterfly(), FlatMap()
         self.butterfly.time_picked.connect(desk.cursor.set_latency)
@@ -108,6 +108,9 @@ class EvokedPanel(Panel):
             desk.edit(api.average.title, lambda edit: edit.run(api.average, item), desk.select)
         else:
             super().make(desk)
+
+    def _choose_condition(self, name: str) -> None:
+        self.desk.set_condition(name)
 
     @property
     def sample(self) -> int:

@@ -24,7 +24,9 @@ def _label(dipoles: Dipoles) -> str:
     )
     x = dipoles.position[:, 0]
     side = " (left)" if (x < -_MIDLINE).all() else " (right)" if (x > _MIDLINE).all() else ""
-    return ", ".join(filter(None, [f"{span} ms{side}", dipoles.condition]))
+    # A bare number would read as a count of the dipoles.
+    condition = "code " * dipoles.condition.isdecimal() + dipoles.condition
+    return ", ".join(filter(None, [f"{span} ms{side}", condition]))
 
 
 @step("Fit dipole", menu="Dipoles", label=_label, presets=("limits",))

@@ -118,6 +118,9 @@ def _analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:
         reason = f"No source has been sought in “{run.analyses[-1].label}”."
         yield NextStep("fit-dipole", "Fit a dipole", reason, averages)
         yield NextStep("image", "Make a source image", reason, averages)
+        if not survey.mri and any(run.opened in each.runs for each in survey.placeable):
+            reason = "Sources that are found before the MRI is opened use the template's skull."
+            yield NextStep("open-mri", "Open the MRI first", reason, averages)
 
 
 def _first_analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:

@@ -9,6 +9,7 @@ from workbench import api
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Recording
 from workbench.core.data.modalities import KINDS_OF, Modality, modalities
 from workbench.core.errors import InputError
+from workbench.gui.desk.cursor import is_silent
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import head_in_view, region_in_hand, shown_dipole_markers
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
@@ -117,6 +118,12 @@ class DipolesPanel(EvokedPanel):
         elif page == _MODEL:
             self.model.refresh()
         self.on_the_head.refresh(page == _HEAD)
+
+    def _choose_condition(self, name: str) -> None:
+        """The cursor stays for comparing conditions, unless it would leave only noise to fit."""
+        super()._choose_condition(name)
+        if (evoked := self.desk.evoked) and is_silent(evoked, self.desk.cursor.latency):
+            self.desk.go_to_peak()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
