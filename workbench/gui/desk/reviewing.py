@@ -56,6 +56,24 @@ def refit_without(desk: Desk, item: Item, channels: Sequence[str]) -> None:
     )
 
 
+def later_coregistration(desk: Desk, item: Item) -> Item | None:
+    """Return the patient's coregistration, if a fit took the template's skull for lack of it."""
+    fit = desk.graph.original(item)
+    if fit.step != api.fit_dipole.name or {"trans", "head"} & fit.inputs.keys():
+        return None
+    if "template" not in desk.result(fit).head_model.lower():
+        return None
+    placing = desk.resolver.context(fit).placing
+    if not placing or placing.anatomy.is_template or "inner_skull" not in placing.anatomy.surfaces:
+        return None
+    return placing.item if placing.item.holds(api.Coregistration) else None
+
+
+def refit_with(desk: Desk, item: Item, coregistration: Item) -> None:
+    fit = desk.graph.original(item)
+    desk.edit("Refit on the MRI", lambda edit: edit.revise(fit, trans=coregistration), desk.select)
+
+
 def described(dipole: Dipoles) -> str:
     """The first dipole in a line."""
     doubt = f" ⚠ check {listing(dipole.suspects, 2)}" if dipole.suspects else ""

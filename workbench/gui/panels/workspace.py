@@ -13,10 +13,10 @@ from workbench import api
 from workbench.core.data import DipoleModel, Dipoles, Recording
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import WorkbenchError, listing
-from workbench.core.messages import head_title, ranked_caveat
+from workbench.core.messages import Note, by_rank, head_title, ranked_caveat
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.resting import AT_REST, analyse, lacks_events
-from workbench.gui.desk.reviewing import refit_without
+from workbench.gui.desk.reviewing import later_coregistration, refit_with, refit_without
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.clinical import work_up
 from workbench.gui.shell.menus import Menus
@@ -276,18 +276,22 @@ class Workspace(QWidget):
             text = f"“{old[0].label}”: {desk.why_outdated(old[0])}"
             self.notice.tell([text, *messages], "Recompute", lambda: desk.recompute(*old))
         else:
-            self.notice.tell(messages, *self._refit(shown))
+            reasons, title, refit = self._refit(shown)
+            self.notice.tell(by_rank([*reasons, *messages]), title, refit)
         self.told.emit(self.notice.messages)
 
-    def _refit(self, shown: list[Item]) -> tuple[str, Callable[[], None]]:
-        """The offer to fit again without the channels that are to blame, if any are."""
+    def _refit(self, shown: list[Item]) -> tuple[list[str], str, Callable[[], None]]:
+        """An offer to fit again, after its reasons: without suspect channels, or on the MRI."""
         desk = self._desk
         for item in (each for each in shown if each.holds(Dipoles, DipoleModel)):
             with suppress(WorkbenchError):
                 if names := dipoles_of(desk.result(item)).suspects:
                     refit = partial(refit_without, desk, item, names)
-                    return f"Refit without {listing(names, 2)}", refit
-        return "", lambda: None
+                    return [], f"Refit without {listing(names, 2)}", refit
+                if found := later_coregistration(desk, item):
+                    reason = Note("This was fitted in the template's skull, without the MRI.")
+                    return [reason], "Refit on the MRI", partial(refit_with, desk, item, found)
+        return [], "", lambda: None
 
     def release(self) -> None:
         if self.panel:

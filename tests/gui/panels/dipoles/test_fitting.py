@@ -1,8 +1,11 @@
 """The main job on measured data, with real clicks and keys."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from tests.support.patients import averaged, coregistered
 from tests.support.window import where
 from workbench import api
 
@@ -99,6 +102,48 @@ def test_changing_an_input_marks_the_fit_stale_until_recomputed(auditory):
     assert "stale" not in user.window.workspace.notice.text and not user.desk.graph.stale
     assert _table(user) != before
     assert "MEG 1441" not in user.desk.current(api.Dipoles).channels
+
+
+def test_another_condition_moves_the_cursor_only_out_of_its_noise(user, data, tmp_path):
+    first = api.read(data / "vectorview" / "left_auditory-ave.fif").conditions[0]
+    noise = np.random.default_rng(0).standard_normal(first.data.shape) * 1e-14
+
+    def condition(name, *waves):
+        wave = sum(size * np.exp(-(((first.times - at) / 0.01) ** 2)) for at, size in waves)
+        return replace(first, name=name, data=noise + wave * 1e-12)
+
+    made = (
+        condition("Tone", (0.1, 1)),
+        condition("Weak", (0.1, 0.2), (0.2, 1)),
+        condition("Hand", (0.035, 1)),
+    )
+    api.write(api.Averages(made), path := tmp_path / "three-ave.fif")
+    user.open(path)
+    panel = user.workspace("Dipoles")
+    for name, latency in [("Weak", 0.1), ("Hand", 0.035)]:
+        user.choose(panel.conditions, name)
+        assert user.desk.cursor.latency == pytest.approx(latency, abs=0.003)
+
+
+@pytest.mark.slow
+def test_a_fit_from_before_the_mri_is_offered_the_patients_skull(user, clinic):
+    user.open(clinic.runs[0])
+    desk = user.desk
+    run = desk.item(api.Recording)
+
+    def fit(edit):
+        return edit.run(api.fit_dipole, averaged(edit, run), 100)
+
+    desk.edit("Fit", fit, desk.select)
+    user.workspace("Dipoles")
+    notice = user.window.workspace.notice
+    assert "without the MRI" not in " ".join(notice.messages)
+    desk.edit("Coregister", lambda edit: coregistered(edit, run, clinic))
+    user.workspace("Dipoles")
+    assert notice.button.text() == "Refit on the MRI"
+    user.click(notice.button)
+    assert "patient's skull" in desk.current(api.Dipoles).head_model
+    assert "without the MRI" not in " ".join(notice.messages)
 
 
 @pytest.mark.slow
