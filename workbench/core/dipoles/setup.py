@@ -128,8 +128,8 @@ class FitSetup:
         span = samples.baseline
         say_left_out(self.sensors, left_out)
         check_data(self._background(span), fitter.rows, self._broken(span))
-        check_dipoles(dipoles, fitter, self._limits)
         check_coverage(dipoles, fitter)
+        check_dipoles(dipoles, fitter, self._limits)
         check_inside(dipoles, fitter, self._limits)
         check_residual(dipoles, fitter, fit.fields, self._limits)
 
