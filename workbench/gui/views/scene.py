@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QEvent, QObject, QPointF, QRectF, Qt, QTimer
-from PySide6.QtGui import QMouseEvent, QPainter
+from PySide6.QtGui import QMouseEvent, QPainter, QShowEvent
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
 from workbench.core.data import Array, Surface
@@ -18,6 +18,7 @@ from workbench.gui.views.canvas import Align, pen, small_font, write
 from workbench.gui.views.export import Exporter, Numbers
 from workbench.gui.views.export.paper import printing
 from workbench.gui.views.export.photograph import photograph
+from workbench.gui.views.uncovering import repaint_when_uncovered
 
 VIEWS = {
     "Left": (-1, 0, 0.15),
@@ -75,6 +76,10 @@ class Scene(QWidget):
 
     def build(self) -> None:
         raise NotImplementedError
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        repaint_when_uncovered(self.window())
 
     def _start(self, available: bool) -> None:
         if not available:
