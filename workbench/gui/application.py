@@ -94,6 +94,15 @@ def _leave_if_held_up(status: int) -> None:
         os._exit(status)
 
 
+def start_warming_up() -> None:
+    from workbench.gui.shell.warm_up import warm_up
+
+    job = Job("Warm up", warm_up)
+    warming = threading.Thread(target=job.run, name="workbench-warm-up", daemon=True)
+    enlist(warming)
+    warming.start()
+
+
 def run_window(
     paths: Sequence[Path], on_shown: Callable[["MainWindow"], object] | None = None
 ) -> int:
@@ -102,19 +111,16 @@ def run_window(
     application = QApplication(sys.argv[:1])
     configure(application)
     from workbench.gui.shell.opening import open_paths
-    from workbench.gui.shell.warm_up import warm_up
     from workbench.gui.shell.window import MainWindow
 
+    gc.freeze()  # The modules last, and searching them would hold up the window.
     window = MainWindow()
 
     def start() -> None:
         if on_shown:
             window.repaint()
             on_shown(window)
-        job = Job("Warm up", warm_up)
-        warming = threading.Thread(target=job.run, name="workbench-warm-up", daemon=True)
-        enlist(warming)
-        warming.start()
+        start_warming_up()
         open_paths(window.desk, paths)
 
     for request in (signal.SIGINT, signal.SIGTERM):

@@ -191,12 +191,20 @@ class Desk(QObject):
     def _read_after_job(self) -> None:
         """On the worker's thread."""
         if study := self.study:
-            self._after_job = ReadResults.of(study, study.graph)
+            graph, known = study.graph, self._results.by_key
+            new = [
+                each for each in graph.in_order if each.holds(Averages) and each.key not in known
+            ]
+            self._after_job = ReadResults.of(study, graph).prepared_for(new[-1] if new else None)
 
     def _read_again(self) -> None:
         """A disk may have come back, or a copy of a recording gone. A job reads for itself."""
-        if self.study and not self.worker.jobs:
-            self._reader.replace(partial(ReadResults.of, self.study, self.graph), self._reread)
+        if (study := self.study) and not self.worker.jobs:
+            graph = self.graph
+            first = self.focus.item(graph, Averages) if self.is_opening else None
+            self._reader.replace(
+                lambda: ReadResults.of(study, graph).prepared_for(first), self._reread
+            )
 
     def _reread(self, results: ReadResults) -> None:
         if results.graph is self.graph:

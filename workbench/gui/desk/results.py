@@ -1,8 +1,12 @@
 """The results of the items in view, read off the GUI thread."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from workbench.study.graph import Graph
+from workbench.core.data import Averages
+from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.gui.desk.sensor_maps import prepare_maps
+from workbench.study.graph import Graph, Item
 from workbench.study.study import Study, results_of
 
 
@@ -17,6 +21,14 @@ class ReadResults(NamedTuple):
     def of(cls, study: Study | None, graph: Graph) -> "ReadResults":
         """Read from the disk those that are not in memory."""
         return cls(study, graph, results_of(study).of_all(graph) if study else {})
+
+    def prepared_for(self, item: Item | None) -> "ReadResults":
+        """Work out what the views of the averages `item` will ask for first, and return self."""
+        if item and isinstance(averages := self.by_key.get(item.key), Averages):
+            # The view meets any fault again, and is the one to tell of it.
+            with suppress(Exception), collecting_warnings(), reporting_to(None):
+                prepare_maps(averages.conditions[0])
+        return self
 
     def matches(self, other: "ReadResults") -> bool:
         """Whether both hold the very same results, and errors of the same types."""

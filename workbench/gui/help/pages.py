@@ -4,6 +4,7 @@ import html
 import posixpath
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ CONTENTS = "index.md"
 MAY_BREAK = "\N{ZERO WIDTH SPACE}"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
 _MOST_FOUND = 40
+_PIECE = 20_000
+"""Characters, which take some 30 ms to show."""
 _LISTS = ("reference/api.md", "reference/examples.md")
 """These name everything, and would crowd out the pages that explain it."""
 
@@ -51,9 +54,12 @@ def _plain(token: Token) -> str:
     return "".join(" " if each.type == "softbreak" else each.content for each in token.children)
 
 
-def parse(text: str) -> list[Token]:
-    """Return the tokens. Each heading gets the `id` that GitHub gives it, so links serve both."""
-    tokens, seen = _MARKDOWN.parse(text), Counter[str]()
+def parse(text: str, seen: Counter[str] | None = None) -> list[Token]:
+    """Return the tokens. Each heading gets the `id` that GitHub gives it, so links serve both.
+
+    `seen` counts the headings in the earlier pieces of a page, and is brought up to date.
+    """
+    tokens, seen = _MARKDOWN.parse(text), Counter[str]() if seen is None else seen
     for place, token in enumerate(tokens):
         if token.type == "heading_open":
             name = re.sub(r"[^\w\- ]", "", _plain(tokens[place + 1]).lower()).replace(" ", "-")
@@ -62,14 +68,14 @@ def parse(text: str) -> list[Token]:
     return tokens
 
 
-def _parsed(page: str) -> list[Token]:
-    return parse((places.manual_folder() / page).read_text("utf-8"))
+def _source(page: str) -> str:
+    return (places.manual_folder() / page).read_text("utf-8")
 
 
 @cache
 def sections(page: str) -> tuple[ManualSection, ...]:
     found: list[tuple[str, list[str]]] = []
-    for token in _parsed(page):
+    for token in parse(_source(page)):
         if token.type == "heading_open":
             found.append((str(token.attrs["id"]), []))
         elif found and token.content:
@@ -79,9 +85,22 @@ def sections(page: str) -> tuple[ManualSection, ...]:
     )
 
 
-def page_html(page: str, marked: str = "") -> str:
-    """Return the page as HTML. The heading `marked` stands out, as it may not reach the top."""
-    text = _MARKDOWN.renderer.render(_parsed(page), _MARKDOWN.options, {})
+def page_html(page: str, marked: str = "") -> Iterator[str]:
+    """Yield the page as HTML: whole, or if it is long in pieces that begin at headings.
+
+    The heading `marked` stands out, as it may not reach the top.
+    """
+    piece, seen = "", Counter[str]()
+    for section in re.split(r"(?m)^(?=#{2,} )", _source(page)):
+        if len(piece) > _PIECE and piece.count("\n```") % 2 == 0:  # Not at a comment in code.
+            yield _html(parse(piece, seen), marked)
+            piece = ""
+        piece += section
+    yield _html(parse(piece, seen), marked)
+
+
+def _html(tokens: list[Token], marked: str) -> str:
+    text = _MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {})
 
     def heading(found: re.Match[str]) -> str:
         level, anchor = found.groups()

@@ -1,15 +1,23 @@
 """The manual in a window of its own. It needs no network and no browser."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from string import Template
 from typing import Any, NamedTuple
 
 from PySide6.QtCore import QMimeData, Qt, QTimer, QUrl
-from PySide6.QtGui import QAction, QDesktopServices, QFontDatabase, QImage, QResizeEvent
+from PySide6.QtGui import (
+    QAction,
+    QDesktopServices,
+    QFontDatabase,
+    QImage,
+    QResizeEvent,
+    QTextCursor,
+)
 from PySide6.QtWidgets import QApplication, QLineEdit, QTextBrowser, QToolButton, QWidget
 
 from workbench import places
+from workbench.gui.desk.workers import Worker
 from workbench.gui.help import pages
 from workbench.gui.help.pages import CONTENTS
 from workbench.gui.help.topics import step_topics, topic_of
@@ -36,13 +44,17 @@ td.code { background-color: $window; border: none; padding: 9px; }
 class _ReadPage(NamedTuple):
     page: str  # Links and pictures start from here.
     anchor: str
-    html: Callable[[], str]
+    html: Callable[[], Iterable[str]]
 
 
 class _PageView(QTextBrowser):
     def __init__(self) -> None:
-        super().__init__(openLinks=False)
-        self.visit = _ReadPage("", "", str)
+        super().__init__(openLinks=False, undoRedoEnabled=False)
+        self.visit = _ReadPage("", "", lambda: [""])
+        self._rest: Iterator[str] = iter(())
+        self._share: float | None = None
+        self._more = QTimer(self, singleShot=True, interval=1)
+        self._more.timeout.connect(self._add_piece)
         self._landing = 0
         self._refit = QTimer(self, singleShot=True, interval=60)
         self._refit.timeout.connect(self.redraw)
@@ -52,24 +64,42 @@ class _PageView(QTextBrowser):
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         theme.changed.connect(self.redraw)
 
-    def turn_to(self, visit: _ReadPage) -> None:
-        self.visit = visit
+    def turn_to(self, visit: _ReadPage, share: float | None = None) -> None:
+        """Show the anchor, or that `share` of the way down. A long page comes piece by piece."""
+        self.visit, self._share, self._rest = visit, share, iter(visit.html())
         colours = {role: theme.colour(role).name() for role in ("accent", "border", "window")}
         fixed = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont).family()
         self.document().clear()  # Also its pictures, which were scaled for another width.
         self.document().setDefaultStyleSheet(_STYLE.substitute(colours, fixed=fixed))
         self.document().setDocumentMargin(_MARGIN)
-        self.setHtml(visit.html())
+        self.setHtml(next(self._rest))
+        self._land()
+        self._more.start()
+
+    def _add_piece(self) -> None:
+        if (piece := next(self._rest, None)) is None:
+            self._share = None
+            return
+        has_moved = self.verticalScrollBar().value() != self._landing
+        end = QTextCursor(self.document())
+        end.movePosition(QTextCursor.MoveOperation.End)
+        end.insertHtml(pages.MAY_BREAK + piece)  # Or the heading would join the last paragraph.
+        if self._share is not None or not has_moved:
+            self._land()
+        self._more.start()
+
+    def _land(self) -> None:
+        bar = self.verticalScrollBar()
         self.document().size()  # Lays all of it out, so that the scroll bar has its range.
-        self.scrollToAnchor(visit.anchor)
-        self._landing = self.verticalScrollBar().value()
+        self.scrollToAnchor(self.visit.anchor)
+        self._landing = bar.value()
+        if self._share is not None:
+            bar.setValue(round(self._share * bar.maximum()))
 
     def redraw(self) -> None:
         bar = self.verticalScrollBar()
         has_moved, share = bar.value() != self._landing, bar.value() / max(1, bar.maximum())
-        self.turn_to(self.visit)
-        if has_moved:
-            bar.setValue(round(share * bar.maximum()))
+        self.turn_to(self.visit, share if has_moved else None)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         is_at_landing = self.verticalScrollBar().value() == self._landing
@@ -110,6 +140,8 @@ class HelpWindow(QWidget):
         self.search = QLineEdit(placeholderText="Search the manual", clearButtonEnabled=True)
         self.search.setMaximumWidth(280)
         self.search.returnPressed.connect(self._search)
+        self._indexer = Worker(self, "manual")
+        self.search.textEdited.connect(self._index)
         make = partial(action, self)
         self.back = make("Back", partial(self._step, -1), "Alt+Left", "arrow-left")
         self.forward = make("Forward", partial(self._step, 1), "Alt+Right", "arrow-right")
@@ -128,7 +160,8 @@ class HelpWindow(QWidget):
     def open(self, topic: "str | Step[Any]") -> None:
         if isinstance(topic, Step):
             if topic.name not in step_topics():
-                self._go(_ReadPage("", "", partial(pages.step_html, topic)))
+                step = topic
+                self._go(_ReadPage("", "", lambda: [pages.step_html(step)]))
                 return
             topic = step_topics()[topic.name]
         page, _, anchor = topic.partition("#")
@@ -142,9 +175,14 @@ class HelpWindow(QWidget):
         else:
             self.open(pages.resolve(self.view.visit.page, link.toString()))
 
+    def _index(self) -> None:
+        """Read the pages while the words are typed."""
+        if not self._indexer.jobs:
+            self._indexer.submit("", lambda: list(map(pages.sections, pages.pages())))
+
     def _search(self) -> None:
         if query := self.search.text().strip():
-            self._go(_ReadPage("", "", partial(pages.search_html, query)))
+            self._go(_ReadPage("", "", lambda: [pages.search_html(query)]))
 
     def _go(self, visit: _ReadPage) -> None:
         self._visits[self._place + 1 :] = [visit]

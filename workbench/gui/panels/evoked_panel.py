@@ -8,15 +8,15 @@ from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QMenu
 
 from workbench import api
-from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Sensors
+from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import InputError
-from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
+from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.forward.field_maps.voltages import VoltageMap
-from workbench.core.running.memory import record_cache
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.fits import ListedFit, arrows_at, fits_to, live_action
+from workbench.gui.desk.sensor_maps import usual_map, voltage_map
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.toolkit.theme import theme
@@ -25,30 +25,6 @@ from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.maps.flat_map import FlatMap
 from workbench.gui.views.maps.painting import SensorMap, per_si
 from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
-
-
-@record_cache(4)
-def _helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
-    return HelmetMap(sensors.with_bads(left_out) if left_out else sensors)
-
-
-def helmet_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> HelmetMap:
-    return _helmet_map(sensors, left_out)
-
-
-@record_cache(4)
-def _voltage_map(sensors: Sensors, left_out: tuple[str, ...]) -> VoltageMap:
-    return VoltageMap(sensors.with_bads(left_out) if left_out else sensors)
-
-
-def voltage_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> VoltageMap:
-    return _voltage_map(sensors, left_out)
-
-
-def usual_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> SensorMap:
-    """The field's map, and without MEG the potential's."""
-    is_eeg = usual_modality(sensors) == "eeg"
-    return (voltage_map if is_eeg else helmet_map)(sensors, left_out)
 
 
 def butterfly_panes(evoked: Evoked, kinds: tuple[str, ...], selected: Array | None) -> list[Pane]:

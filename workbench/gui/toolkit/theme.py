@@ -104,6 +104,8 @@ class Theme(QObject):
                 palette.setColor(role, self.colour(colour))
         for role in (*_PALETTE["text"], _Role.PlaceholderText):
             palette.setColor(QPalette.ColorGroup.Disabled, role, self.colour("faint"))
+        # From one sheet to another, Qt restyles each widget once for each of its ancestors.
+        application.setStyleSheet("")
         application.setPalette(palette)
         style = Template(resource("themes", "style.qss").read_text(encoding="utf-8"))
         application.setStyleSheet(style.substitute(_colours(self.name)))

@@ -100,7 +100,8 @@ class Scene(QWidget):
         self._stack.addWidget(self.plotter)
         self._stack.setCurrentWidget(self.plotter)
         self.exporter.has_picture = True
-        self._render()
+        self.plotter.set_background(theme.colour("base").name())
+        self.redraw()  # In a turn of its own, so that input is answered in between.
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
         """The right button is the menu's. VTK would start a zoom and never see it end."""

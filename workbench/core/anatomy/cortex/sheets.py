@@ -9,7 +9,7 @@ import scipy
 from workbench.core.anatomy.mesh.borders import border_segments
 from workbench.core.anatomy.source_spaces.placing import edge_graph, vertex_areas
 from workbench.core.data import Anatomy, Array, SourceSpace, Surface
-from workbench.core.running.memory import record_cache
+from workbench.core.running.memory import RecentlyUsed, record_cache
 
 SURFACES = ("white", "pial", "inflated")
 _HALF_GAP = 0.002
@@ -125,7 +125,7 @@ class Spread:
         self.sheet, self._count = sheet, len(sources)
         self.owners = np.full(len(sheet.white.xyz), -1)
         self._seats = np.zeros(0, int)
-        self._matrix: tuple[int, Any] | None = None
+        self._matrices = RecentlyUsed[int, Any](2)  # The usual smoothing, and the one in view.
         if not sources.vertices:
             tree = scipy.spatial.KDTree(sources.positions)
             distances, rows = tree.query(sheet.middle, distance_upper_bound=sources.spacing)
@@ -150,9 +150,9 @@ class Spread:
 
         A source's own vertex keeps its value, so that smoothing lowers no peak.
         """
-        if not self._matrix or self._matrix[0] != steps:
-            self._matrix = steps, self._weights(steps)
-        return self._matrix[1]
+        if (weights := self._matrices.get(steps)) is None:
+            self._matrices.keep(steps, weights := self._weights(steps))
+        return weights
 
     def undefined(self, values: Array) -> Array:
         """Return which vertices (vertices,) belong to a source whose value is NaN."""

@@ -7,10 +7,11 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QFormLayout, QGridLayout, QLineEdit, QSlider, QWidget
 
 from workbench.core.anatomy.frames import coordinates
-from workbench.core.anatomy.naming.places import place_at
-from workbench.core.data.anatomy import SURFACE_TITLES
+from workbench.core.anatomy.naming.places import BrainPlace, place_at
+from workbench.core.data.anatomy import SURFACE_TITLES, Anatomy
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import Head, structures_in
+from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.toolkit.widgets import column, label, row, tooltip
 from workbench.gui.views.head.picture import OUTLINES, HeadPicture
@@ -31,6 +32,9 @@ class PositionPage(QWidget):
         super().__init__()
         self._desk, self._views = desk, views
         self._head: Head
+        # The first name in a head takes half a second: its atlas is read and indexed.
+        self._namer = Worker(self, "place")
+        self._named: Anatomy | None = None
         grid, self.boxes = QGridLayout(), dict[str, list[QLineEdit]]()
         grid.setSpacing(3)
         for place, title in enumerate(["mm", "x right", "y front", "z up"]):
@@ -89,11 +93,20 @@ class PositionPage(QWidget):
             for axis, box in enumerate(boxes):
                 box.setEnabled(frame in known)
                 box.setText(f"{known[frame][axis] * 1e3:z.1f}" if frame in known else "")
-        name = place_at(anatomy, point, structures_in(self._desk, anatomy)).name
-        self.region.setText(name[:1].upper() + name[1:])
+        name = partial(place_at, anatomy, point, structures_in(self._desk, anatomy))
+        if anatomy is self._named:
+            self._namer.forget()
+            self._show_place(anatomy, name())
+        else:
+            self.region.clear()
+            self._namer.replace(name, partial(self._show_place, anatomy), self._desk.complain)
         for slider, share in zip(self.sliders, self._views.contrast, strict=True):
             with QSignalBlocker(slider):
                 slider.setValue(round(share * 100))
+
+    def _show_place(self, anatomy: Anatomy, place: BrainPlace) -> None:
+        self._named = anatomy
+        self.region.setText(place.name[:1].upper() + place.name[1:])
 
     def _slid(self) -> None:
         self._views.set_contrast(self.sliders[0].value() / 100, self.sliders[1].value() / 100)

@@ -9,8 +9,8 @@ from PySide6.QtCore import QTimer
 from workbench.core.data import Array, Dipoles, Evoked, Recording
 from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.gui.desk.filter_edges import Edges
+from workbench.gui.desk.sensor_maps import usual_map, voltage_map
 from workbench.gui.desk.workers import Worker
-from workbench.gui.panels.evoked_panel import usual_map, voltage_map
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.maps.flat_map import FlatMap
 from workbench.gui.views.maps.painting import SensorMap, per_si

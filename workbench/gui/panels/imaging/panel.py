@@ -7,7 +7,6 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu, QStackedWidget
 
-from workbench.core.anatomy.cortex.sheets import spreads_of
 from workbench.core.data import Array, Regions, SourceEstimate, SourceMap, Waveforms
 from workbench.core.data.modalities import Modality
 from workbench.core.errors import InputError
@@ -36,7 +35,7 @@ from workbench.gui.toolkit.widgets import (
     menu_button,
     toolbar,
 )
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, SMOOTHING
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, SMOOTHING, prepare_cortex
 from workbench.gui.views.head.picture import Marker
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import is_one_mri
@@ -353,7 +352,7 @@ class SourcesPanel(Panel):
 
 
 def _loaded(item: Item, estimate: SourceEstimate, time: float) -> EstimateExcerpt:
-    spreads_of(estimate.sources)  # Cached, and too slow for the GUI thread on a dense cortex.
+    prepare_cortex(estimate.sources)
     return EstimateExcerpt.around(item, estimate, time)
 
 

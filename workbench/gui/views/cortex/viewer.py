@@ -8,7 +8,7 @@ from PySide6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, QRectF, Qt, 
 from PySide6.QtGui import QImage, QMouseEvent, QPainter, QResizeEvent, QWheelEvent
 
 from workbench.core.anatomy.appearance import unsure_vertices
-from workbench.core.anatomy.cortex.sheets import Sheet
+from workbench.core.anatomy.cortex.sheets import Sheet, spreads_of
 from workbench.core.data import Array, Regions, SourceSpace, Structure
 from workbench.core.data.geometry import unit
 from workbench.core.imaging.regions.parcels import parcel_numbers
@@ -54,6 +54,14 @@ _STROKE_STEP = 4
 _BRUSH = 0.004
 _WELL_SEEN = 0.35  # The cosine of a view's angle to the surface's normal.
 _LEFT, _MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.MiddleButton
+
+
+def prepare_cortex(sources: SourceSpace) -> None:
+    """Have in the caches what a first picture needs. A worker calls it, since it takes seconds."""
+    for spread in spreads_of(sources):
+        spread.matrix(SMOOTHING)
+        spread.sheet.shape("inflated")
+        _ = spread.sheet.shape("white"), spread.sheet.depth
 
 
 class CortexScene(Scene):

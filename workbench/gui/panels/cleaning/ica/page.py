@@ -11,9 +11,9 @@ from workbench.core.data import Array, Recording, Sensors
 from workbench.core.data.components import Components
 from workbench.core.errors import InputError
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.sensor_maps import helmet_map, voltage_map
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.cleaning.ica.rows import ComponentRows, Courses, Maps
-from workbench.gui.panels.evoked_panel import helmet_map, voltage_map
 from workbench.gui.panels.page import Page
 from workbench.gui.toolkit.banners import PageBanner
 from workbench.gui.toolkit.theme import theme

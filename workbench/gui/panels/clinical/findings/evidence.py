@@ -10,7 +10,8 @@ from workbench.core.data.modalities import KINDS_OF
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.noise.whitening import fixed_noise, whitener
-from workbench.gui.panels.evoked_panel import butterfly_panes, helmet_map, voltage_map
+from workbench.gui.desk.sensor_maps import helmet_map, voltage_map
+from workbench.gui.panels.evoked_panel import butterfly_panes
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import column, splitter
 from workbench.gui.views.colours import FieldScale

@@ -10,7 +10,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
 from workbench import api
-from workbench.core.anatomy.cortex.sheets import spreads_of
 from workbench.core.data import Covariance, Evoked, Forward, SourceMap
 from workbench.core.data.power_change import PERCENT, as_rises, is_change
 from workbench.core.data.time_frequency import TimeFrequency
@@ -29,7 +28,7 @@ from workbench.gui.panels.imaging.scales import usual_scale
 from workbench.gui.toolkit.widgets import Choice, button, column, holder, label, row, tooltip
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene, prepare_cortex
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.time_frequency.image import Box
 from workbench.steps.parameters.imaging import trials_with_noise
@@ -88,7 +87,7 @@ def _mapped(
             asked = replace(asked, seed=int(compute("power").values.argmax()))
         found = compute(asked.measure, asked.seed, asked.baseline)
     if has_mesh(forward.sources):
-        spreads_of(forward.sources)  # Cached, and too slow for the GUI thread on a dense cortex.
+        prepare_cortex(forward.sources)
     return asked, found, [f"Noise: {title}.", *dict.fromkeys(warnings)]
 
 
