@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 from workbench import api
 from workbench.gui.forms.fields import field_for
 from workbench.gui.forms.form import StepForm
-from workbench.gui.forms.wording import explained
+from workbench.gui.forms.wording import explained, titles_beside
 from workbench.gui.history.texts import settings
 from workbench.gui.views.table import Heading
 from workbench.study.steps.groups import flattened
@@ -65,7 +65,7 @@ def test_no_form_shows_an_identifier(steps):
                 assert "_" not in text and text.lower() not in ("none", "auto"), where
                 assert not re.match("[a-z]{2,}( |$)", text), where
                 assert set(re.findall(r"[^\W\d]+(?:-\w+)+", text)) <= HYPHENATED, where
-            words = set(re.findall(r"[\w-]+", explained(each, parameters)))
+            words = set(re.findall(r"[\w-]+", explained(each, titles_beside(parameters))))
             assert not words & {"auto", "mce", "dspm", "wpli", "local-sphere", "bem-3"}, where
 
 

@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QColor
 
 from workbench import api
+from workbench.core.anatomy.naming.places import place_at
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -20,6 +21,7 @@ from workbench.core.data import (
     Dipoles,
     Events,
     Evoked,
+    Findings,
     Recording,
     Sensors,
     Transform,
@@ -101,7 +103,7 @@ class Desk(QObject):
         self._preview: Any = None
         self._previewed.connect(self._show_preview, Qt.ConnectionType.QueuedConnection)
         self.worker = FinishingWorker(self, "study", self._read_after_job)
-        self._reader = Worker(self, "results")
+        self._reader, self._namer = Worker(self, "results"), Worker(self, "atlas")
         self.worker.finished.connect(self._job_finished)
         self.cortex = CortexMaker(self, self)
         self.cortex.changed.connect(self.changed)
@@ -191,20 +193,24 @@ class Desk(QObject):
     def _read_after_job(self) -> None:
         """On the worker's thread."""
         if study := self.study:
-            graph, known = study.graph, self._results.by_key
-            new = [
-                each for each in graph.in_order if each.holds(Averages) and each.key not in known
-            ]
-            self._after_job = ReadResults.of(study, graph).prepared_for(new[-1] if new else None)
+            results = ReadResults.of(study, study.graph)
+            shown_next = results.new_since(self._results, Averages, Findings)
+            self._after_job = results.prepared_for(shown_next)
 
     def _read_again(self) -> None:
         """A disk may have come back, or a copy of a recording gone. A job reads for itself."""
         if (study := self.study) and not self.worker.jobs:
-            graph = self.graph
-            first = self.focus.item(graph, Averages) if self.is_opening else None
+            graph, first = self.graph, self._first_averages() if self.is_opening else None
             self._reader.replace(
                 lambda: ReadResults.of(study, graph).prepared_for(first), self._reread
             )
+
+    def _first_averages(self) -> Item | None:
+        """Those that will be in view once the study is open."""
+        focus = Focus(self.view)
+        if not self.graph.get(focus.selected) and self.graph.in_order:
+            focus.select(self.graph.in_order[-1])
+        return focus.item(self.graph, Averages)
 
     def _reread(self, results: ReadResults) -> None:
         if results.graph is self.graph:
@@ -215,6 +221,9 @@ class Desk(QObject):
         faults = _faults_of(self.study)
         is_same = results.graph is self.graph and results.matches(self._results)
         is_new = self.is_opening or not is_same or faults != self._faults
+        if head := results.new_since(self._results, Anatomy):
+            # The first name of a place reads and indexes an atlas, and tables of dipoles need it.
+            self._namer.replace(partial(place_at, results.by_key[head.key], np.zeros(3)))
         self.graph, self._results, self._faults = results.graph, results, faults
         if self.is_opening:
             self._restore()
@@ -550,6 +559,7 @@ class Desk(QObject):
         self.worker.cancel_all()
         self.cortex.leave()  # Afterwards, since a segmentation may just have finished.
         self._reader.cancel_all()
+        self._namer.cancel_all()
         self.live.forget()
         self.save_view()
         if self.study:
@@ -574,6 +584,7 @@ class Desk(QObject):
         self.worker.close()
         self.cortex.worker.close()
         self._reader.close()
+        self._namer.close()
 
 
 def _faults_of(study: api.Study | None) -> tuple[str | None, list[Item]]:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from workbench.core.data import Averages
+from workbench.core.data import Averages, Findings
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.gui.desk.sensor_maps import prepare_maps
 from workbench.study.graph import Graph, Item
@@ -23,12 +23,17 @@ class ReadResults(NamedTuple):
         return cls(study, graph, results_of(study).of_all(graph) if study else {})
 
     def prepared_for(self, item: Item | None) -> "ReadResults":
-        """Work out what the views of the averages `item` will ask for first, and return self."""
-        if item and isinstance(averages := self.by_key.get(item.key), Averages):
+        """Work out what the views of averages or findings will ask for first, and return self."""
+        if item and isinstance(result := self.by_key.get(item.key), Averages | Findings):
             # The view meets any fault again, and is the one to tell of it.
             with suppress(Exception), collecting_warnings(), reporting_to(None):
-                prepare_maps(averages.conditions[0])
+                prepare_maps(result)
         return self
+
+    def new_since(self, known: "ReadResults", *kinds: type) -> Item | None:
+        """Return the last item of one of these kinds whose result is not `known` yet."""
+        new = (each for each in reversed(self.graph.in_order) if each.key not in known.by_key)
+        return next((each for each in new if isinstance(self.by_key.get(each.key), kinds)), None)
 
     def matches(self, other: "ReadResults") -> bool:
         """Whether both hold the very same results, and errors of the same types."""

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from workbench.core.data import Evoked, Sensors
+from workbench.core.data import Averages, Findings, Sensors
 from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
@@ -34,8 +34,13 @@ def usual_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> HelmetMap | V
     return (voltage_map if is_eeg else helmet_map)(sensors, left_out)
 
 
-def prepare_maps(evoked: Evoked) -> None:
-    """Have an average's maps in the caches before a view asks. Call it on a worker."""
+def prepare_maps(result: Averages | Findings) -> None:
+    """Have the first average's maps in the caches before a view asks. Call it on a worker."""
+    if isinstance(result, Findings):
+        for evoked in result.evokeds[:1]:
+            _ = usual_map(evoked.sensors, unmarked_faults(evoked)).covered
+        return
+    evoked = result.conditions[0]
     sensors, faults = evoked.sensors, unmarked_faults(evoked, "both")
     with suppress(InputError):
         _ = usual_map(sensors, faults).covered

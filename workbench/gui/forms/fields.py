@@ -1,7 +1,7 @@
 """One editing widget for each shape of parameter."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -58,8 +58,8 @@ class Field(QWidget):
         self.title = label(text, wrap=wrap and len(text) > _LONGEST_UNWRAPPED)
         grid.addRow(self.title, self)
 
-    def explain(self, beside: Iterable[Parameter] = (), more: str = "") -> None:
-        """Set the tooltip, for a form with the parameters `beside` this one."""
+    def explain(self, beside: dict[str, str] | None = None, more: str = "") -> None:
+        """Set the tooltip, for a form whose `titles_beside` are `beside`."""
         lines = explained(self.parameter, beside), when_empty(self.parameter), more
         tip = tooltip("\n".join(filter(None, lines)))
         for widget in filter(None, (self.title, self)):
@@ -222,7 +222,8 @@ class ChoiceField(Field):
             [(parameter.blank_title, None)] if parameter.optional else []
         )
         options += [(each.capitalize(), each) for each in self._allowed]
-        options += [(parameter.titles[each], each) for each in parameter.choices]
+        titles = parameter.titles  # Each time, it looks for plugins on the disk.
+        options += [(titles[each], each) for each in parameter.choices]
         options += [
             (graph.title(each), each.number)
             for each in graph.holding(*parameter.inputs)

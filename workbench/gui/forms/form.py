@@ -19,6 +19,7 @@ from workbench.gui.forms import in_view
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, disable_ignored, field_for
 from workbench.gui.forms.in_view import AUTOMATIC, idle_parameters
 from workbench.gui.forms.suggestions import suggestions
+from workbench.gui.forms.wording import titles_beside
 from workbench.gui.help.window import help_button
 from workbench.gui.shell.details import show_details
 from workbench.gui.toolkit.widgets import (
@@ -51,6 +52,7 @@ class StepForm(QWidget):
         super().__init__()
         self.desk, self.step, self.revising = desk, step, revising
         self.fields: dict[str, Field] = {}
+        self._titles = titles_beside(step.parameters.values())
         self._typing = False
         self._only: tuple[str, ...] | None = None
         self._followed: dict[str, Any] = {}
@@ -133,7 +135,7 @@ class StepForm(QWidget):
         if is_automatic and isinstance(field, ChoiceField):
             field.allow(AUTOMATIC)
         field.add_to(self._grid, wrap=True)
-        field.explain(self.step.parameters.values(), in_view.FORWARD_HELP * is_automatic)
+        field.explain(self._titles, in_view.FORWARD_HELP * is_automatic)
         self.fields[parameter.name] = field
 
     def _fold(self) -> None:

@@ -18,12 +18,17 @@ _USUAL_MAKERS: dict[type, api.Step[Any]] = {
 }
 
 
-def explained(parameter: Parameter, beside: Iterable[Parameter] = ()) -> str:
-    """The parameter's help, which may name its choices, those `beside` it, and other steps."""
+def titles_beside(parameters: Iterable[Parameter] = ()) -> dict[str, str]:
+    """What the help in a form of these parameters may name: their choices, and other steps."""
     titles = {name: step.title for name, step in list(api.STEPS.items())}
-    for each in (*beside, parameter):
+    for each in parameters:
         titles |= each.titles
-    return for_the_window(parameter.spec.help, titles)
+    return titles
+
+
+def explained(parameter: Parameter, beside: dict[str, str] | None = None) -> str:
+    """The parameter's help. `beside` is its form's `titles_beside`, which is slow to make."""
+    return for_the_window(parameter.spec.help, (beside or titles_beside()) | parameter.titles)
 
 
 def when_empty(parameter: Parameter) -> str:
