@@ -208,9 +208,12 @@ class Desk(QObject):
     def _first_averages(self) -> Item | None:
         """Those that will be in view once the study is open."""
         focus = Focus(self.view)
-        if not self.graph.get(focus.selected) and self.graph.in_order:
-            focus.select(self.graph.in_order[-1])
+        if (last := self._last_in_hand()) and self.view.latency is None:
+            focus.select(last)
         return focus.item(self.graph, Averages)
+
+    def _last_in_hand(self) -> Item | None:
+        return self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
 
     def _reread(self, results: ReadResults) -> None:
         if results.graph is self.graph:
@@ -519,7 +522,6 @@ class Desk(QObject):
 
     def _restore(self) -> None:
         view, cursor = self.view, self.cursor
-        self.is_opening = False
         cursor.set_latency(view.latency or 0.0)
         cursor.set_moment(view.moment)
         cursor.set_frequency(view.frequency)
@@ -527,9 +529,10 @@ class Desk(QObject):
         cursor.point = None if view.point is None else np.array(view.point)
         to_mni = view.point_to_mni
         cursor.to_mni = Transform("mri", "mni", np.array(to_mni)) if to_mni else None
-        last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
+        last = self._last_in_hand()
         if last and (is_new := view.latency is None):  # A script made it.
             self.select(last)
+        self.is_opening = False  # Any earlier, a workspace would be built only to be left.
         self.restored.emit()
         # A group's study has no recording to browse.
         if last and is_new and any(each.step == "from-study" for each in self.graph):
