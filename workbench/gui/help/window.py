@@ -49,7 +49,7 @@ class _ReadPage(NamedTuple):
 
 class _PageView(QTextBrowser):
     def __init__(self) -> None:
-        super().__init__(openLinks=False, undoRedoEnabled=False)
+        super().__init__(openLinks=False)
         self.visit = _ReadPage("", "", lambda: [""])
         self._rest: Iterator[str] = iter(())
         self._share: float | None = None
