@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QColor
 
 from workbench import api
+from workbench.core.anatomy.naming.places import place_at
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -20,6 +21,7 @@ from workbench.core.data import (
     Dipoles,
     Events,
     Evoked,
+    Findings,
     Recording,
     Sensors,
     Transform,
@@ -101,7 +103,7 @@ class Desk(QObject):
         self._preview: Any = None
         self._previewed.connect(self._show_preview, Qt.ConnectionType.QueuedConnection)
         self.worker = FinishingWorker(self, "study", self._read_after_job)
-        self._reader = Worker(self, "results")
+        self._reader, self._namer = Worker(self, "results"), Worker(self, "atlas")
         self.worker.finished.connect(self._job_finished)
         self.cortex = CortexMaker(self, self)
         self.cortex.changed.connect(self.changed)
@@ -191,12 +193,27 @@ class Desk(QObject):
     def _read_after_job(self) -> None:
         """On the worker's thread."""
         if study := self.study:
-            self._after_job = ReadResults.of(study, study.graph)
+            results = ReadResults.of(study, study.graph)
+            shown_next = results.new_since(self._results, Averages, Findings)
+            self._after_job = results.prepared_for(shown_next)
 
     def _read_again(self) -> None:
         """A disk may have come back, or a copy of a recording gone. A job reads for itself."""
-        if self.study and not self.worker.jobs:
-            self._reader.replace(partial(ReadResults.of, self.study, self.graph), self._reread)
+        if (study := self.study) and not self.worker.jobs:
+            graph, first = self.graph, self._first_averages() if self.is_opening else None
+            self._reader.replace(
+                lambda: ReadResults.of(study, graph).prepared_for(first), self._reread
+            )
+
+    def _first_averages(self) -> Item | None:
+        """Those that will be in view once the study is open."""
+        focus = Focus(self.view)
+        if (last := self._last_in_hand()) and self.view.latency is None:
+            focus.select(last)
+        return focus.item(self.graph, Averages)
+
+    def _last_in_hand(self) -> Item | None:
+        return self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
 
     def _reread(self, results: ReadResults) -> None:
         if results.graph is self.graph:
@@ -207,6 +224,9 @@ class Desk(QObject):
         faults = _faults_of(self.study)
         is_same = results.graph is self.graph and results.matches(self._results)
         is_new = self.is_opening or not is_same or faults != self._faults
+        if head := results.new_since(self._results, Anatomy):
+            # The first name of a place reads and indexes an atlas, and tables of dipoles need it.
+            self._namer.replace(partial(place_at, results.by_key[head.key], np.zeros(3)))
         self.graph, self._results, self._faults = results.graph, results, faults
         if self.is_opening:
             self._restore()
@@ -502,7 +522,6 @@ class Desk(QObject):
 
     def _restore(self) -> None:
         view, cursor = self.view, self.cursor
-        self.is_opening = False
         cursor.set_latency(view.latency or 0.0)
         cursor.set_moment(view.moment)
         cursor.set_frequency(view.frequency)
@@ -510,9 +529,10 @@ class Desk(QObject):
         cursor.point = None if view.point is None else np.array(view.point)
         to_mni = view.point_to_mni
         cursor.to_mni = Transform("mri", "mni", np.array(to_mni)) if to_mni else None
-        last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
+        last = self._last_in_hand()
         if last and (is_new := view.latency is None):  # A script made it.
             self.select(last)
+        self.is_opening = False  # Any earlier, a workspace would be built only to be left.
         self.restored.emit()
         # A group's study has no recording to browse.
         if last and is_new and any(each.step == "from-study" for each in self.graph):
@@ -542,6 +562,7 @@ class Desk(QObject):
         self.worker.cancel_all()
         self.cortex.leave()  # Afterwards, since a segmentation may just have finished.
         self._reader.cancel_all()
+        self._namer.cancel_all()
         self.live.forget()
         self.save_view()
         if self.study:
@@ -566,6 +587,7 @@ class Desk(QObject):
         self.worker.close()
         self.cortex.worker.close()
         self._reader.close()
+        self._namer.close()
 
 
 def _faults_of(study: api.Study | None) -> tuple[str | None, list[Item]]:
