@@ -151,12 +151,12 @@ def test_choosing_a_coregistration_in_the_tree(user, clinic, tmp_path):
     fit, tree = user.desk.fit_in_hand(), user.window.tree
     assert fit.inputs["trans"] == (placed[1].number,) and "trans" in fit.supplied
     assert user.desk.item(api.Recording).number == second.number
-    assert [tree.nodes[each.number].text(0)[:3] for each in placed] == ["Cor", "✓ C"]
+    assert [tree.nodes[each.number].text(0)[:3] for each in placed] == ["Cor", "In "]
     select(user, placed[0])
     assert not user.desk.is_stale(fit)
     tree.customContextMenuRequested.emit(QPoint())
     user.pick(tree.findChild(QMenu), "Use for this visit")
-    assert [tree.nodes[each.number].text(0)[:3] for each in placed] == ["✓ C", "Cor"]
+    assert [tree.nodes[each.number].text(0)[:3] for each in placed] == ["In ", "Cor"]
     assert tree.nodes[fit.number].text(0).startswith("Stale")
 
 

@@ -9,7 +9,7 @@ import pytest
 from workbench import api
 from workbench.batch.summary.page import write_summary
 from workbench.core.data.losses import tell_loss, tell_lost_channels
-from workbench.core.messages import prefixed, rank_of, restored, stored
+from workbench.core.messages import Note, once_for_each_head, prefixed, rank_of, restored, stored
 from workbench.io.anatomy.template import CAVEAT
 from workbench.study.graph import Graph, Item
 from workbench.study.messages import SHIELDED, bearing_on, first_told
@@ -133,3 +133,9 @@ def test_a_batchs_summary_counts_only_the_warnings(tmp_path):
     lines = (tmp_path / "summary.csv").read_text(encoding="utf-8-sig").splitlines()
     row = dict(zip(*(line.split(",") for line in lines), strict=True))
     assert (row["warnings"], row["notes"]) == ("In doubt.", "Done <so>.")
+
+
+def test_a_batch_tells_once_whose_head_was_used():
+    short, full = Note("Head: 1: Template head."), Note("Fit: Template head. Scaled by 1.02.")
+    others = [Note("Trigger bits rose."), "Template head, too far off."]
+    assert once_for_each_head([short, *others, full]) == [*others, full]

@@ -52,6 +52,25 @@ def test_a_routine_eeg_alone_is_worked_up_once(tmp_path, monkeypatch):
         assert len(lists["rows"]) == 1  # The runs' own lists are reviewed within the visit's.
 
 
+def test_a_file_that_was_added_by_mistake_is_dismissed(tmp_path, monkeypatch):
+    run, wrong = write_clinic_edf(tmp_path / "1.edf", 8, seed=1), tmp_path / "letter.edf"
+    wrong.write_text("Dear colleague")
+    done = api.work_up([run, wrong], tmp_path / "a.study")
+    without_pictures(monkeypatch)
+    with api.Study.open(done.folder) as study:
+        assert "letter.edf" in str(sections_of(study))
+        with pytest.raises(api.InputError, match=r"left out: letter\.edf"):
+            api.dismiss_left_out(study, "1.edf")
+    commands.run("patient", done.folder, "--dismiss", "letter.edf")
+    with api.Study.open(done.folder) as study:
+        assert "letter.edf" not in str(sections_of(study)) and not api.left_out_runs(study)
+        study.undo()
+        assert api.left_out_runs(study) == list(done.left_out)
+        api.dismiss_left_out(study, wrong)
+        assert not api.work_up([run], study).left_out
+        assert api.work_up([run, wrong], study).left_out == done.left_out
+
+
 def test_an_mri_among_the_runs_is_the_head_unless_there_are_two(tmp_path, monkeypatch):
     run, heads = write_clinic_edf(tmp_path / "1.edf", 8, seed=1), []
     scans = [tmp_path / "T1.nii", tmp_path / "angiogram.nii.gz"]

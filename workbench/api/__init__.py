@@ -328,7 +328,7 @@ from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results,
 from workbench.study.storage.packing import pack_study, unpack_study
 from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
-from workbench.workup.left_out import LeftOutRun, left_out_runs
+from workbench.workup.left_out import LeftOutRun, dismiss_left_out, left_out_runs
 from workbench.workup.running import WorkUp, work_up
 from workbench.workup.standing.offers import NextStep
 from workbench.workup.standing.stages import Standing, StudyStage, standing
@@ -601,6 +601,7 @@ __all__ = [
     "dipole_model",
     "dipole_table",
     "disk_use",
+    "dismiss_left_out",
     "doctor",
     "edit_events",
     "facts",

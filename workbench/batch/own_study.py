@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from workbench.batch.folder import BatchFolder
 from workbench.core.errors import FileError, StudyError
-from workbench.core.messages import head_title, prefixed, stored
+from workbench.core.messages import head_title, once_for_each_head, prefixed, stored
 from workbench.io.files.sets import whole_fingerprint
 from workbench.io.presets import own_presets
 from workbench.study.edit import Edit
@@ -169,6 +169,6 @@ class OwnStudy(Study):
         self._keep(
             finished=True,
             basis=[self._basis(list(self.graph))],
-            warnings=stored([*warnings, *own]),
+            warnings=stored(once_for_each_head([*warnings, *own])),
             seconds=seconds,
         )

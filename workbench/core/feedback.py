@@ -25,12 +25,29 @@ class _Watch:
 
 _on_progress: ContextVar[_Watch | None] = ContextVar("progress", default=None)
 _warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+_on_doing: ContextVar[Callable[[str], None] | None] = ContextVar("doing", default=None)
 
 
 def progress(fraction: float) -> None:
     """Report how much is done, from 0 to 1. Raises `CancelledError` if the user cancelled."""
     if watch := _on_progress.get():
         watch(fraction)
+
+
+def doing(what: str) -> None:
+    """Name the part of a long job that begins here, for its progress bar."""
+    if listener := _on_doing.get():
+        listener(what)
+
+
+@contextmanager
+def naming_parts_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Send what `doing` says to `listener`."""
+    token = _on_doing.set(listener)
+    try:
+        yield
+    finally:
+        _on_doing.reset(token)
 
 
 def checkpoint() -> None:

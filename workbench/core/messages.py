@@ -69,6 +69,20 @@ def head_title(message: str) -> str:
     return ", ".join(title for words, title in _HEADS.items() if is_of_a_head and words in message)
 
 
+def once_for_each_head(messages: Iterable[str]) -> list[str]:
+    """Return the messages with only the fullest of the notes that say the same of the head.
+
+    A note may begin with the name of its result.
+    """
+    every, titles = list(messages), dict[str, str]()
+    for each in notes_among(every):
+        parts = each.split(": ")
+        endings = (": ".join(parts[k:]) for k in range(len(parts)))
+        titles[each] = next(filter(None, map(head_title, endings)), "")
+    fullest = {titles[each]: each for each in sorted(titles, key=len)}
+    return [e for e in every if not titles.get(e) or e == fullest[titles[e]]]
+
+
 def ranked_caveat(caveat: str) -> str:
     """Return an anatomy's caveat with its rank.
 

@@ -11,9 +11,12 @@ from typing import Any
 from workbench.core.data import (
     Anatomy,
     Averages,
+    Dipoles,
     Events,
     Evoked,
     Recording,
+    SourceEstimate,
+    SourceMap,
     Spikes,
 )
 from workbench.core.errors import ContractError, InputError, PluginError, StudyError, listing
@@ -299,6 +302,15 @@ class Edit:
             self._put({item.number: remarked})
         return remarked
 
+    def _distinct_label(self, item: Item, old: Item | None) -> str:
+        """A repeated fit or image of the same runs is numbered, and keeps its number."""
+        graph = self.graph.changed({item.number: item})
+        alike = (e for e in graph if e.number != item.number and e.label.startswith(item.label))
+        taken = {each.label for each in alike if graph.runs_of(each) == graph.runs_of(item)}
+        labels = [item.label, *(f"{item.label} ({k})" for k in range(2, len(graph) + 2))]
+        free = [each for each in labels if each not in taken]
+        return old.label if old and old.label in free else free[0]
+
     def _put(self, changes: Mapping[int, Item | None]) -> None:
         self.changes.update(changes)
         self.graph = self.graph.changed(changes)
@@ -450,6 +462,8 @@ class Edit:
             supplied=supplied,
             chosen=bool(old and old.chosen),
         )
+        if item.holds(Dipoles, SourceEstimate, SourceMap) and not (item.named or item.adjusts):
+            item = replace(item, label=self._distinct_label(item, old))
         self.next_number += not old
         self._put({item.number: item})
         return item

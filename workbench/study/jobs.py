@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from workbench.core.errors import CancelledError, WorkbenchError
-from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.core.feedback import collecting_warnings, naming_parts_to, reporting_to
 from workbench.core.running.at_work import enlist
 from workbench.study.plugins.catalogue import plugin_fault
 
@@ -36,6 +36,7 @@ class Job:
     warnings: list[str] = field(default_factory=list)
     finished: threading.Event = field(default_factory=threading.Event)
     stop_asked_at: float | None = None
+    part: str = ""
 
     def cancel(self) -> None:
         """Ask the work to stop at its next report of progress."""
@@ -47,9 +48,16 @@ class Job:
             raise CancelledError(f"{self.title} was cancelled.")
         self.fraction = fraction
 
+    def _name_part(self, part: str) -> None:
+        self.part = part
+
     def run(self) -> None:
         try:
-            with reporting_to(self._report), collecting_warnings() as self.warnings:
+            with (
+                reporting_to(self._report),
+                naming_parts_to(self._name_part),
+                collecting_warnings() as self.warnings,
+            ):
                 self._report(0.0)
                 self.result = self.work()
         except CancelledError:

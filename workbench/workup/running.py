@@ -10,7 +10,7 @@ from pathlib import Path
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, StudyError
-from workbench.core.feedback import aside, stage, warn
+from workbench.core.feedback import aside, doing, stage, warn
 from workbench.core.messages import prefixed, rank_of
 from workbench.core.multipoles.operator import sensor_array
 from workbench.core.running.parallel import serial_blas
@@ -213,6 +213,7 @@ def _carry_out(
 ) -> WorkUp:
     share = 0.6 if mri and with_cortex else 1.0
     with stage(0, 0.1 * share):
+        doing("Work-up: the head")
         head = segmented_head(study, mri)
     with stage(0.1 * share, 0.85 * share), serial_blas():
         runs = _searched(study, members, device)
@@ -220,6 +221,7 @@ def _carry_out(
     if any(device) and not study.graph.adjustment(runs[0], sss.name):
         notes.append("The device's calibration and cross-talk were not used, since SSS was not.")
     with stage(0.85 * share, 0.88 * share):
+        doing("Work-up: coregistering")
         spikes, clusters = visits_list(study, runs), None
         if cause := place_head(study, runs[0], head):
             notes.append(
@@ -228,6 +230,7 @@ def _carry_out(
     _open_on(study, spikes)
     try:
         with stage(0.88 * share, share):
+            doing("Work-up: fitting the spikes")
             clusters = clusters_of(study, spikes)
     except InputError as error:
         notes.append(
@@ -249,9 +252,10 @@ def _searched(study: Study, members: list[OfferedRun], device: Device) -> list[I
     """The runs that could be cleaned and searched."""
     done: list[Item] = []
     for number, run in enumerate(members):
-        item = run.item
+        item, which = run.item, f"run {number + 1} of {len(members)}"
         try:
             with stage(number / len(members), (number + 1) / len(members)):
+                doing(f"Work-up: cleaning {which}")
                 with stage(0, 0.05):
                     item = item or _open(study, run)
                 with stage(0.05, 0.7):
@@ -260,6 +264,7 @@ def _searched(study: Study, members: list[OfferedRun], device: Device) -> list[I
                     first, own = (study.result(study.graph.chain(e)[-1]) for e in (done[0], item))
                     rows_like(first.sensors, own.sensors, len(done) + 1)
                 with stage(0.7, 1):
+                    doing(f"Work-up: searching {which}")
                     search_run(study, item)
             done.append(item)
         except FAULTS_OF_A_RUN as error:

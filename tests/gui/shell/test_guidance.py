@@ -2,16 +2,21 @@
 
 import threading
 
+import mne
+import numpy as np
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, QPoint, Qt
+from PySide6.QtGui import QHelpEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QMenu
+from PySide6.QtWidgets import QApplication, QMenu, QToolTip
 
 from tests.support.simulate import saved
 from tests.support.spike_visit import marks_of, raw_of
 from workbench import api
 from workbench.gui.panels.browse.cleaning import ChainProposal
 from workbench.gui.shell.search import WINDOW_SYNONYMS
+from workbench.gui.toolkit.widgets import Choice
+from workbench.steps.cleaning import chain
 from workbench.study.steps.menus import STEP_MENUS, commands_in
 
 
@@ -96,6 +101,69 @@ def test_the_other_offers_start_their_work(user, answer, clinic, tmp_path):
     user.pick(user.panel.clusters.verdict_button.menu(), "Accept")
     take(user, "the report")
     assert user.window.workspace.kind.title == "Report" and user.panel.preview.isVisible()
+
+
+def test_cleaning_is_not_offered_again_if_there_is_nothing_to_clean(user, clinic, monkeypatch):
+    monkeypatch.setattr(chain, "proposed_cleaning", lambda _: [])
+    user.open(clinic.runs[0])
+    take(user, "Clean")
+    assert offers(user) == ["Average the trials", "or map a function"]
+    is_over = threading.Event()
+    user.desk.cortex.worker.submit("Make cortex", lambda: is_over.wait(10), lambda _: None)
+    assert user.window.what_next.at_rest.text() == "The cortex is being made."
+    is_over.set()
+
+
+@pytest.mark.slow
+def test_the_offers_of_images_rest_and_heads_start_their_work(user, answer, clinic, tmp_path):
+    user.open(clinic.runs[0])
+    user.desk.command("Remove", lambda s: [s.remove(e) for e in s.graph.holding(api.Events)])
+    user.wait()
+    take(user, "Find the events")
+    assert user.desk.graph.holding(api.Events)
+    take(user, "map a function")
+    assert user.form.step is api.map_function
+    take(user, "average the trials")
+    take(user, "source image")
+    assert user.window.workspace.kind.title == "Sources" and user.desk.item(api.SourceEstimate)
+
+    for offer, head in (("template head", "emplate"), ("Open the MRI", "On the MRI")):
+        user.press("Ctrl+W")
+        user.open(clinic.runs[0])
+        take(user, "average the trials")
+        take(user, "Fit a dipole")
+        user.fit_as_xfit()
+        user.click(user.form.run_button)
+        take(user, "Review 1 dipole")
+        user.press("A")
+        if "MRI" in offer:
+            answer(clinic.subject)
+        take(user, offer)
+        assert user.window.workspace.kind.title == "Anatomy"
+        assert head in stages(user)["Coregistration"]
+
+    user.press("Ctrl+W")
+    user.open(saved(raw_of(0), tmp_path / "rest_raw.fif"))
+    take(user, "spectra at rest")
+    assert "region-spectra" in [each.step for each in user.desk.graph]
+
+    user.press("Ctrl+W")
+    info = mne.create_info([f"E{k}" for k in range(32)], 250, "eeg")
+    values = np.random.default_rng(0).normal(0, 1e-6, (32, 100))
+    mne.EvokedArray(values, info, -0.1, nave=40).save(tmp_path / "cap-ave.fif")
+    user.open(tmp_path / "cap-ave.fif")
+    take(user, "Place the electrodes")
+    assert user.form.step is api.place_electrodes
+
+
+def test_a_choice_that_is_cut_short_tells_its_title(qtbot):
+    box = Choice("The noise").offer([("From the scatter of the <trials>", 1)])
+    qtbot.addWidget(box)
+    box.setFixedWidth(90)
+    box.show()
+    QApplication.sendEvent(box, QHelpEvent(QEvent.Type.ToolTip, QPoint(), box.pos()))
+    assert "of the &lt;trials&gt;" in QToolTip.text() and "The noise" in QToolTip.text()
+    QToolTip.hideText()
 
 
 def test_the_search_box_starts_what_it_finds_and_says_why_it_cannot(user):

@@ -93,3 +93,36 @@ def test_trials_over_a_gap_or_an_end_are_rejected():
 def test_mistakes_are_named(simulated_raw, arguments, cause):
     with pytest.raises(api.InputError, match=cause):
         api.average(simulated_raw, **arguments)
+
+
+def test_losing_a_third_of_the_trials_is_told():
+    raw = simulate.evoked_raw()
+    for onset in simulate.ONSETS[2:8:2]:
+        raw[:306, onset + 10] = np.nan
+    with pytest.warns(api.WorkbenchWarning, match="3 of the 10 trials of '1' were rejected"):
+        api.average(simulate.recording_of(raw), "1", (-100, 100))
+
+
+def test_averages_are_cropped_as_by_mne_and_fit_as_before(simulated_raw, tmp_path):
+    whole = api.average(simulated_raw, "1", (-100, 200))
+    part = api.crop(whole, (50, 150))
+    for name, each in (("whole", whole), ("part", part)):
+        api.write(each, tmp_path / f"{name}-ave.fif")
+    expected, found = (mne.read_evokeds(tmp_path / f"{e}-ave.fif")[0] for e in ("whole", "part"))
+    np.testing.assert_array_equal(found.data, expected.crop(0.05, 0.15).data)
+    np.testing.assert_allclose(found.times, expected.times, atol=1e-7)
+    fits = [api.fit_dipole(each, 100, sphere=(0, 0, 40)) for each in (whole, part)]
+    np.testing.assert_allclose(fits[0].position, fits[1].position, atol=1e-4)
+    with pytest.raises(api.InputError, match="outside the data"):
+        api.crop(whole, (50, 900))
+
+
+def test_a_repeated_fit_is_numbered_and_keeps_its_number(simulated_raw, tmp_path):
+    with api.Study.create(tmp_path / "a.study") as study:
+        averages = study.run(api.average, study.run(api.read, simulated_raw), "1")
+        first, second = (
+            study.run(api.fit_dipole, averages, 100, sphere=(0, 0, z)) for z in (40, 45)
+        )
+        assert second.label == f"{first.label} (2)"
+        study.remove(first)
+        assert study.revise(second, sphere=(0, 0, 42)).label == second.label

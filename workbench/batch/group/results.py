@@ -23,7 +23,7 @@ from workbench.core.imaging.estimates.group_clusters import (
     ClusteredActivity,
     cluster_table,
 )
-from workbench.core.messages import prefixed
+from workbench.core.messages import head_title, notes_among, prefixed
 from workbench.io import writers
 from workbench.report.plots.writing import write_result
 from workbench.steps.groups.between_people import DesignOptions, group_test
@@ -208,6 +208,7 @@ class _Group:
         self._study, self._settings, self._told = study, settings, told
         self._subjects: dict[Role, dict[str, Item]] = {}
         self._stems: set[str] = set()
+        self._heads: set[str] = set()
         self.failures: list[str] = []
 
     def attempt(self, title: str, task: Task) -> None:
@@ -223,8 +224,10 @@ class _Group:
             return
         for item in items:
             for message in item.warnings:
-                if message not in self._told:
+                is_repeated = message in item.notes and head_title(message) in self._heads
+                if message not in self._told and not is_repeated:
                     warn(prefixed(f"{item.label}: ", message))
+                    self._heads.update(filter(None, map(head_title, notes_among([message]))))
             self._export(item)
 
     def mean(self, role: Role, members: dict[str, list[GroupMember]], edit: Edit) -> list[Item]:

@@ -47,6 +47,14 @@ def add_commands(command: Command, working: Working) -> None:
         help="First choose these coregistrations, head models, covariances, empty rooms, "
         "events or spikes.",
     )
+    parsers["patient"].add_argument(
+        "--dismiss",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="First dismiss the warnings about these files, which a work-up has left out.",
+    )
     parsers["findings"].add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="A .csv or .tsv file, with the places."
     )
@@ -87,7 +95,9 @@ def _add(options: argparse.Namespace) -> str:
 
 
 def _patient(options: argparse.Namespace) -> str:
-    with api.Study.open(options.study, read_only=not options.use) as study:
+    with api.Study.open(options.study, read_only=not (options.use or options.dismiss)) as study:
+        for file in options.dismiss:
+            api.dismiss_left_out(study, file)
         if options.use:
             with study.edit("Choose what is used") as edit:
                 for number in options.use:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, get_args
 
-from workbench.core.data import Recording
+from workbench.core.data import Recording, SourceEstimate, SourceMap
 from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS, in_words
 from workbench.io import writers
@@ -14,6 +14,7 @@ from workbench.io.files.guarding import refuse_replacing
 from workbench.report.plots.registry import has_figure, no_figure
 from workbench.report.plots.writing import FIGURE_ENDINGS, names_figure, write_result
 from workbench.report.terminal.summary import summary
+from workbench.steps.imaging.estimates import place_estimate
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Step
 
@@ -45,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
             )
         else:
             add_parameter(parser, parameter)
+    for parameter in _placing(step):
+        add_parameter(parser, parameter)
     own = output_endings(step)
     is_drawn = any(kind is Any or has_figure(kind) for kind in _kinds(step))
     drawn = [each for each in FIGURE_ENDINGS if is_drawn and each not in own]
@@ -56,6 +59,22 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
     if "deidentify" not in step.parameters:
         add_deidentify(parser)
+
+
+def _placing(step: Step[Any]) -> list[Parameter]:
+    """An estimate's file holds no anatomy, which a plugin's step takes for granted."""
+    taken = {kind for each in step.parameters.values() for kind in each.inputs}
+    if step.function.__module__.startswith("workbench.") or not taken & {SourceEstimate, SourceMap}:
+        return []
+    names = (name for name in ("subject", "forward") if name not in step.parameters)
+    return [place_estimate.parameters[name] for name in names]
+
+
+def _placed(value: Any, placing: dict[str, Any]) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_placed(each, placing) for each in value)
+    is_image = isinstance(value, SourceEstimate | SourceMap)
+    return place_estimate(value, **placing) if is_image else value
 
 
 def add_deidentify(parser: argparse.ArgumentParser) -> None:
@@ -134,7 +153,8 @@ def _help(parameter: Parameter) -> str:
 def run(step: Step[Any], options: argparse.Namespace) -> str:
     """Run the step, write its output and return what to print."""
     arguments = {name: value for name, value in vars(options).items() if name in step.parameters}
-    output, files = options.output, []
+    placing = {e.name: getattr(options, e.name) for e in _placing(step) if e.name in options}
+    output, files = options.output, [Path(each) for each in placing.values() if each != "template"]
     deidentify = "deidentify" not in step.parameters and is_deidentified(options)
     if output:  # Refuse before the work, not after it.
         kind = _suited_kind(step, output, deidentify)
@@ -149,6 +169,8 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
         if kind is step.returns:
             check_name(kind, output, writers.WRITERS.get(kind, ()))
     inputs = step.checked(step.named((), arguments))
+    if placing := place_estimate.checked(placing):
+        inputs = {name: _placed(value, placing) for name, value in inputs.items()}
     result = step.run_checked(inputs)
     if output:
         gate = Gate([inputs, files], options.keep_text) if deidentify else None

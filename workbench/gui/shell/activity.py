@@ -39,7 +39,8 @@ class _JobBox(QWidget):
         if not jobs:
             self._timer.stop()
             return
-        title = jobs[0].title if jobs[0].stop_asked_at is None else f"Stopping: {jobs[0].title}"
+        title = jobs[0].part or jobs[0].title
+        title = title if jobs[0].stop_asked_at is None else f"Stopping: {jobs[0].title}"
         self._title.setText(title + (f" (+{len(jobs) - 1})" if len(jobs) > 1 else ""))
         self.bar.setValue(round(1000 * jobs[0].fraction))
 

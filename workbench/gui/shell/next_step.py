@@ -50,13 +50,15 @@ class WhatNext(QFrame):
             parts[2].setSizePolicy(_ANY_WIDTH)
             for place, part in enumerate(parts):
                 grid.addWidget(part, line, place)
-        self.stages, self.at_rest = holder(grid), label("Nothing is waiting.", "muted")
+        self.stages, self.at_rest = holder(grid), label("", "muted")
         self.at_rest.setIndent(4)
         self.buttons = [self._button(place) for place in range(_OFFERS)]
         self.setLayout(column(self.fold, self.stages, self.at_rest, *self.buttons, margin=4, gap=1))
         desk.changed.connect(self._ask)
         desk.worker.started.connect(self._enable)
         desk.worker.finished.connect(self._ask_again)  # Finalising changes no item.
+        desk.cortex.worker.started.connect(self._enable)
+        desk.cortex.worker.finished.connect(self._enable)
         theme.changed.connect(self._show)
         self._show()
 
@@ -112,6 +114,8 @@ class WhatNext(QFrame):
 
     def _enable(self) -> None:
         """While the study changes, the offer may be one that has just been taken."""
+        is_making = self._desk.cortex.worker.jobs
+        self.at_rest.setText("The cortex is being made." if is_making else "Nothing is waiting.")
         for each in self.buttons:
             each.setEnabled(not (self._desk.worker.jobs or self._worker.jobs))
 

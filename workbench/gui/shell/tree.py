@@ -57,9 +57,9 @@ _ICONS = {
 _NUMBER, _KEY = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
 _PREFIXES = {
     "": "",
-    "In use": "✓ ",
+    "In use": "In use: ",
     "Empty room": "Empty room: ",
-    "Empty room in use": "✓ Empty room: ",
+    "Empty room in use": "Empty room in use: ",
     "Another person": "Another person: ",
 }
 _SHARED = (api.Anatomy, api.Coregistration, HeadModel, api.SkullCalibration)
@@ -214,6 +214,11 @@ class StudyTree(WrappingTree):
                     else f"Use for this {whose}"
                 )
                 entry(menu, title, partial(self._desk.use, context.item))
+            for run in api.left_out_runs(self._desk.study) if self._desk.study else ():
+                if run.sentence in context.item.warnings:
+                    dismiss = partial(api.dismiss_left_out, file=run.path)
+                    title = f"Dismiss the warning about {run.path.name}"
+                    entry(menu, title, partial(self._desk.command, "Dismiss", dismiss))
             menu.addActions(self._commands)
             menu.addSeparator()
             add_exports(menu, self, self._desk, item)

@@ -2,10 +2,10 @@
 
 import html
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
-from PySide6.QtCore import QSignalBlocker, QSize, Qt
-from PySide6.QtGui import QAction, QColor, QIcon, QKeySequence, QPaintEvent, QPixmap
+from PySide6.QtCore import QEvent, QSignalBlocker, QSize, Qt
+from PySide6.QtGui import QAction, QColor, QHelpEvent, QIcon, QKeySequence, QPaintEvent, QPixmap
 from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
     QStylePainter,
     QToolBar,
     QToolButton,
+    QToolTip,
     QVBoxLayout,
     QWidget,
 )
@@ -171,15 +172,27 @@ class Choice(QComboBox):
             picture.addPixmap(patch, QIcon.Mode.Selected)  # Or the list would tint it.
             self.setItemIcon(place, picture)
 
-    def paintEvent(self, event: QPaintEvent) -> None:
-        """A title that is too long ends in an ellipsis, not in half a letter."""
-        option = QStyleOptionComboBox()
-        self.initStyleOption(option)
-        option.currentText = self.fontMetrics().elidedText(
+    def _shown_title(self) -> str:
+        return self.fontMetrics().elidedText(
             self.currentText(),
             Qt.TextElideMode.ElideRight,
             self.width() - 28 - self.iconSize().width() * 3 // 2,
         )
+
+    def event(self, event: QEvent) -> bool:
+        """The tip begins with the whole title, if that is cut short."""
+        is_tip = isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip
+        if is_tip and self._shown_title() != self.currentText():
+            tip = tooltip(self.currentText()) + self.toolTip()
+            QToolTip.showText(cast(QHelpEvent, event).globalPos(), tip, self)
+            return True
+        return super().event(event)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """A title that is too long ends in an ellipsis, not in half a letter."""
+        option = QStyleOptionComboBox()
+        self.initStyleOption(option)
+        option.currentText = self._shown_title()
         painter = QStylePainter(self)
         with painter:
             painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)

@@ -79,6 +79,7 @@ def _statistics(contents: Contents, entry: Entry) -> dict[str, Any]:
     for number, each in enumerate(line.distances, start=1):
         known[f"To lesion{f' {number}' * (len(line.distances) > 1)}"] = each.brief
     own = entry.finding.details if entry.finding else {}
+    own = {"Scatter (mm)" if k == "Spread (mm)" else k: v for k, v in own.items()}
     return known | {k: v for k, v in own.items() if k not in ("Warnings", "Channels", "Timing")}
 
 

@@ -44,24 +44,35 @@ def _length_label(what: str, recording: Recording) -> str:
     return f"{what}: {len(trials)} trials" if trials else f"{what}: {recording.duration:.4g} s"
 
 
-@step("Crop", menu="Recording", label=lambda new: _length_label("Cropped", new))
+def _cropped_label(new: Recording | Averages) -> str:
+    if isinstance(new, Recording):
+        return _length_label("Cropped", new)
+    begin, end = new.conditions[0].times[[0, -1]] * 1e3
+    return f"Cropped: {begin:z.0f} to {end:z.0f} ms"
+
+
+@step("Crop", menu="Recording", label=_cropped_label)
 def crop(
-    recording: Recording,
+    recording: Annotated[
+        Recording | Averages, Param("A recording, stored trials or averages.", label="Data")
+    ],
     span: Annotated[
         Span,
         Param(
-            "The part to keep, with both ends. In stored trials it counts from their events.",
+            "The part to keep, with both ends. In trials and averages it counts from the event.",
             "ms",
             parts=FROM_TO,
             label="Keep",
         ),
     ],
-    events: GivenEvents = None,
-) -> Recording:
-    """Keep a span of a recording, with its events and annotations; or of each stored trial.
+    events: Annotated[GivenEvents, not_with("Averages have no events.", recording=Averages)] = None,
+) -> Recording | Averages:
+    """Keep a span of a recording, with its events and annotations; or of each trial or average.
 
-    Returns a new recording, whose times count from its own first sample.
+    Returns a new recording, whose times count from its own first sample; or the shorter averages.
     """
+    if isinstance(recording, Averages):
+        return Averages(tuple(arithmetic.cropped(each, seconds(span)) for each in recording))
     splicing.check_single(recording)
     if recording.trials:
         return splicing.cropped_trials(recording, seconds(span))

@@ -140,7 +140,8 @@ def _first_analysis(survey: Survey, run: SurveyedRun) -> Iterator[NextStep]:
     if survey.spikes and not run.has_stimuli:
         yield work_up
         return
-    if measured.can_be_modelled and not (run.cleaning or measured.has_trials):
+    is_clean = run.cleaning or any(e.key in survey.found_clean for e in survey.graph.chain(data))
+    if measured.can_be_modelled and not (is_clean or measured.has_trials):
         reason = f"{name} has not been cleaned of interference, heartbeats or blinks."
         if not run.has_stimuli:
             reason += " For spikes, take the epilepsy work-up instead."

@@ -34,10 +34,11 @@ from workbench.study.graph import RETIMING, Item
 from workbench.study.patient.findings import PROPOSED, ListedFinding, findings_of
 from workbench.study.patient.register import Visit
 from workbench.study.study import Study
-from workbench.workup.left_out import left_out_runs
+from workbench.workup.left_out import ever_left_out
 
 FEWEST_TRIALS = 5
 """A run in which no code comes so often is at rest: its events only mark its parts."""
+_CLEAN = "clean as it is"
 _CLEANING = {
     "sss": "SSS",
     "hfc": "HFC",
@@ -52,6 +53,12 @@ _GROUNDWORK = (
     *(Anatomy, Coregistration, HeadModel, SourceSpace, Forward),
     *(RECORD_TYPES[tag] for tag in ("annotations", "projections", "components")),
 )
+
+
+def note_clean(study: Study, data: Item) -> None:
+    """Remember that no cleaning was proposed for `data`, which takes too long to find again."""
+    if not study.read_only:
+        study.set_setting(_CLEAN, sorted({*study.setting(_CLEAN, []), data.key}))
 
 
 class RunFacts(NamedTuple):
@@ -131,7 +138,8 @@ class Survey:
         self.stale = [each for each in self.items if each.number in self.graph.stale]
         self.visits = [v for v in self.patient.visits if any(e.number not in gone for e in v.runs)]
         self.finals: list[FinalReport] = final_reports(study)
-        self.unusable = {each.path for each in left_out_runs(study)}
+        self.unusable = {each.path for each in ever_left_out(study)}
+        self.found_clean = set(study.setting(_CLEAN, []))
         made: dict[int, list[Item]] = {}
         for item in (each for each in self.items if not each.adjusts):
             for run in self.graph.runs_of(item):

@@ -4,6 +4,7 @@ import mne
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QLabel
 
 from tests.support.eeg_files import write_clinic_edf
 from workbench import api
@@ -52,6 +53,9 @@ def test_the_open_runs_are_worked_up_after_a_cancel(user, tmp_path, monkeypatch,
         QTest.mouseClick(dialog.start_button, Qt.MouseButton.LeftButton)
         activity = user.window.activity
         qtbot.waitUntil(lambda: reached.is_set() and activity.bar.value() > 400, timeout=60_000)
+        qtbot.waitUntil(
+            lambda: activity.bar.parent().findChild(QLabel).text().endswith("searching run 2 of 2")
+        )
         user.click(activity.cancel_button)
     assert user.messages[-1].endswith("was cancelled. What it had finished is kept.")
     [first] = user.desk.graph.holding(api.Spikes)

@@ -187,6 +187,30 @@ def _check_head(first: Sensors, other: Sensors, number: int, allowed: float) -> 
         )
 
 
+def cropped(evoked: Evoked, span: tuple[float, float]) -> Evoked:
+    """The average between the samples nearest to the ends of `span` (s), with its noise."""
+    first, last = map(evoked.sample_at, span)
+    if last <= first:
+        raise InputError("The span must end after it begins, and hold two samples at least.")
+    begin, end = evoked.times[[first, last]].tolist()
+    old = evoked.baseline
+    baseline = old and (max(old[0], begin), min(old[1], end))
+    data, error, plus_minus = (
+        None if each is None else each[:, first : last + 1].copy()
+        for each in (evoked.data, evoked.standard_error, evoked.plus_minus)
+    )
+    assert data is not None
+    return replace(
+        evoked,
+        data=data,
+        start=begin,
+        baseline=baseline if baseline and baseline[0] < baseline[1] else None,
+        standard_error=error,
+        plus_minus=plus_minus,
+        epochs=None,
+    )
+
+
 def resampled(evoked: Evoked, sfreq: float) -> Evoked:
     """The average at the multiples of 1 / `sfreq` within its span, by a Kaiser-windowed sinc.
 

@@ -11,6 +11,7 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.data.region_currents import measured_behind
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
+from workbench.core.messages import USUAL_LOSS
 from workbench.core.signal.averaging.amplitude_limits import automatic_limits
 from workbench.core.signal.averaging.rejection import (
     ACROSS_SEAM,
@@ -107,7 +108,7 @@ def average(
     for one in sums:
         if not kept:
             raise InputError(one.losses())
-        if 2 * one.count < len(one.epochs) and not judged:
+        if (one.count < (1 - USUAL_LOSS) * len(one.epochs)) and not judged:
             warn(one.losses())
     noise = scatter.covariance() if scatter else None
     return Averages(tuple(counted(one.evoked(sensors, noise)) for one in kept))

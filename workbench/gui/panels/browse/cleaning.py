@@ -24,6 +24,7 @@ from workbench.gui.toolkit.widgets import (
     tooltip,
 )
 from workbench.study.steps.step import Place, place_of
+from workbench.workup.standing.survey import note_clean
 
 _CLEANING = (
     Place.COIL_SIGNALS,
@@ -128,8 +129,16 @@ class CleaningSwitches(QWidget):
         desk.edit(title, lambda edit: change(Switcher(edit, original, earlier)))
 
     def _propose(self) -> None:
-        recording = self._desk.current(Recording)
-        self._desk.command("Propose cleaning", lambda _: api.propose_cleaning(recording), self._ask)
+        recording, item = self._desk.current(Recording), self._desk.item(Recording)
+        data = item and self._desk.graph.chain(item)[-1]
+
+        def propose(study: api.Study) -> Table:
+            plan: Table = api.propose_cleaning(recording)
+            if data and not plan.rows:
+                note_clean(study, data)
+            return plan
+
+        self._desk.command("Propose cleaning", propose, self._ask)
 
     def _ask(self, plan: Table) -> None:
         due = Table(plan.titles, tuple(r for r in plan.rows if not self.switches[r[0]].isChecked()))

@@ -36,7 +36,7 @@ from workbench.gui.views.waveforms.butterfly import Pane
 from workbench.study.graph import Item
 
 _FIELD, _HEAD, _MODEL = range(3)
-_TABLES_SHARE, _FEWEST_ROWS = 0.44, 3
+_TABLES_SHARE, _FEWEST_ROWS, _USUAL_ROWS = 0.44, 3, 6
 
 
 class DipolesPanel(EvokedPanel):
@@ -130,12 +130,12 @@ class DipolesPanel(EvokedPanel):
         self._share_height()
 
     def _share_height(self) -> None:
-        """The table grows with its rows, the live dipole's too, until the user drags the handle."""
+        """The table's height does not follow its rows, so that a fit moves no control below it."""
         if not self._is_shared_by_hand:
             whole = self._parts.height() - self._parts.handleWidth()
             spare = _TABLES_SHARE * whole - self.table.height_for_rows(0)
             fitting = int(spare // self.table.verticalHeader().defaultSectionSize())
-            rows = max(min(len(self.table.rows) + 1, fitting), _FEWEST_ROWS)
+            rows = max(min(_USUAL_ROWS, fitting), _FEWEST_ROWS)
             self._parts.setSizes([height := self.table.height_for_rows(rows), whole - height])
 
     def _turn_to_suit(self, item: Item | None) -> None:
