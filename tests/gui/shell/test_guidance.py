@@ -143,7 +143,9 @@ def test_the_offers_of_images_rest_and_heads_start_their_work(user, answer, clin
         assert head in stages(user)["Coregistration"]
 
     user.press("Ctrl+W")
-    user.open(saved(raw_of(0), tmp_path / "rest_raw.fif"))
+    info = raw_of(0).info
+    noise = np.random.default_rng(0).normal(0, 1e-13, (info["nchan"], round(30 * info["sfreq"])))
+    user.open(saved(mne.io.RawArray(noise, info, verbose="error"), tmp_path / "rest_raw.fif"))
     take(user, "spectra at rest")
     assert "region-spectra" in [each.step for each in user.desk.graph]
 

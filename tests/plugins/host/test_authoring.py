@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from tests.installers.test_installed import OFFLINE, call, copy_of_the_source, empty_environment
+from tests.support import commands
 from tests.support.plugins import HEADING, example, listed, put, tutorial_blocks
 from workbench import api
 from workbench.api import testing
@@ -43,6 +44,19 @@ def test_the_tutorial(capsys):
     assert Path("latencies.pdf").read_bytes().startswith(b"%PDF")
     [latency] = api.read("simulated.latencies.json").times.values()
     assert latency == pytest.approx(0.1, abs=0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Template")
+def test_a_plugins_command_is_given_the_anatomy_that_an_estimates_file_lacks(averages, monkeypatch):
+    put("likeness/__init__.py", example("likeness/__init__.py"))
+    estimate = api.image(averages, forward=testing.forward("cortex"))
+    api.write(estimate, "tone-lh.stc")
+    assert "subject" in commands.refusal("likeness tone-lh.stc")
+    found = []
+    monkeypatch.setattr("workbench.cli.commands.steps.summary", lambda e: found.append(e) or "")
+    commands.run("likeness tone-lh.stc --subject template")
+    np.testing.assert_allclose(found[0].correlation, api.likeness(estimate).correlation, atol=1e-4)
 
 
 def test_a_plugins_conductor_serves_the_fit_and_the_forward_model(averages):

@@ -145,3 +145,8 @@ class Averages:
         if len(alike) != 1:
             raise unknown("condition", name, self.names)
         return alike[0]
+
+
+def condition_title(name: str) -> str:
+    """Return a condition's name for a legend, in which a bare event code would say nothing."""
+    return f"Code {name}" if name.isdecimal() else name

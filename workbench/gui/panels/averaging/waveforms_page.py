@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import api
 from workbench.core.data import Averages
+from workbench.core.data.evoked import condition_title
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.signal.averaging.field_strength import global_field_power
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
@@ -44,7 +45,16 @@ class WaveformsPage(QWidget):
             )
             names = [each.name for each in alike]
             colours = panel.desk.colours_of(names)
-            panes.append(Pane("Field power", unit, power, names, colours, legend=True))
+            panes.append(
+                Pane(
+                    "Field power",
+                    unit,
+                    power,
+                    list(map(condition_title, names)),
+                    colours,
+                    legend=True,
+                )
+            )
             table = api.find_peaks(evoked, channels=evoked.sensors.names_of(rows))
             found = list(
                 zip(*map(table.column, ["time_ms", "field_power", "unit", "channel"]), strict=True)

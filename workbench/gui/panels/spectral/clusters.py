@@ -5,6 +5,7 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QStackedWidget
 
+from workbench.core.data.evoked import condition_title
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import Cluster, ClusterTest
 from workbench.gui.desk.desk import Desk
@@ -128,8 +129,9 @@ class ClustersPage(Page):
             colours = self.desk.colours_of(test.conditions)
             guides = -test.threshold, test.threshold
             shown = means[:, 0] * kind.per_si
+            names = list(map(condition_title, test.conditions))
             panes = [
-                Pane(name, kind.unit, shown, list(test.conditions), colours, legend=True),
+                Pane(name, kind.unit, shown, names, colours, legend=True),
                 Pane("Student's t", "", test.t[place], ["t"], [theme.colour("text")], guides),
             ]
             self.waveforms.shaded = inside[0]
