@@ -11,11 +11,11 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QColor
 
 from workbench import api
-from workbench.core.anatomy.naming.places import place_at
 from workbench.core.data import (
     Anatomy,
     Array,
     Averages,
+    Coregistration,
     Covariance,
     DipoleModel,
     Dipoles,
@@ -194,8 +194,9 @@ class Desk(QObject):
         """On the worker's thread."""
         if study := self.study:
             results = ReadResults.of(study, study.graph)
-            shown_next = results.new_since(self._results, Averages, Findings)
-            self._after_job = results.prepared_for(shown_next)
+            for kinds in ((Averages, Findings), (Anatomy, Coregistration)):
+                results.prepared_for(results.new_since(self._results, *kinds))
+            self._after_job = results
 
     def _read_again(self) -> None:
         """A disk may have come back, or a copy of a recording gone. A job reads for itself."""
@@ -224,9 +225,8 @@ class Desk(QObject):
         faults = _faults_of(self.study)
         is_same = results.graph is self.graph and results.matches(self._results)
         is_new = self.is_opening or not is_same or faults != self._faults
-        if head := results.new_since(self._results, Anatomy):
-            # The first name of a place reads and indexes an atlas, and tables of dipoles need it.
-            self._namer.replace(partial(place_at, results.by_key[head.key], np.zeros(3)))
+        if self.is_opening and (head := results.new_since(self._results, Anatomy)):
+            self._namer.replace(partial(results.prepared_for, head))  # No view waits for it.
         self.graph, self._results, self._faults = results.graph, results, faults
         if self.is_opening:
             self._restore()

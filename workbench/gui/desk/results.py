@@ -3,7 +3,8 @@
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from workbench.core.data import Averages, Findings
+from workbench.core.anatomy.naming.places import place_at
+from workbench.core.data import Anatomy, Averages, Coregistration, Findings
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.gui.desk.sensor_maps import prepare_maps
 from workbench.study.graph import Graph, Item
@@ -23,11 +24,15 @@ class ReadResults(NamedTuple):
         return cls(study, graph, results_of(study).of_all(graph) if study else {})
 
     def prepared_for(self, item: Item | None) -> "ReadResults":
-        """Work out what the views of averages or findings will ask for first, and return self."""
-        if item and isinstance(result := self.by_key.get(item.key), Averages | Findings):
-            # The view meets any fault again, and is the one to tell of it.
-            with suppress(Exception), collecting_warnings(), reporting_to(None):
+        """Work out what the views of `item` will ask for first, and return self."""
+        result = self.by_key.get(item.key) if item else None
+        # The view meets any fault again, and is the one to tell of it.
+        with suppress(Exception), collecting_warnings(), reporting_to(None):
+            if isinstance(result, Averages | Findings):
                 prepare_maps(result)
+            elif isinstance(result, Anatomy | Coregistration):
+                # The first name of a place reads and indexes an atlas.
+                place_at(result if isinstance(result, Anatomy) else result.anatomy, (0, 0, 0))
         return self
 
     def new_since(self, known: "ReadResults", *kinds: type) -> Item | None:
