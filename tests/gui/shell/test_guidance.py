@@ -10,6 +10,7 @@ from PySide6.QtGui import QHelpEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMenu, QToolTip
 
+from tests.support.eeg_files import write_clinic_edf
 from tests.support.simulate import saved
 from tests.support.spike_visit import marks_of, raw_of
 from workbench import api
@@ -156,6 +157,28 @@ def test_the_offers_of_images_rest_and_heads_start_their_work(user, answer, clin
     user.open(tmp_path / "cap-ave.fif")
     take(user, "Place the electrodes")
     assert user.form.step is api.place_electrodes
+
+
+@pytest.mark.slow
+def test_the_tree_dismisses_a_file_that_was_left_out(user, tmp_path):
+    run, wrong = write_clinic_edf(tmp_path / "1.edf", 8, seed=1), tmp_path / "letter.edf"
+    wrong.write_text("Dear colleague")
+    with api.collecting_warnings():
+        done = api.work_up([run, wrong], tmp_path / "a.study")
+    user.open(done.folder)
+    tree = user.window.tree
+    assert "letter.edf" in user.window.workspace.notice.text + tree.nodes[
+        done.spikes.number
+    ].toolTip(0)
+    tree.setCurrentItem(tree.nodes[done.spikes.number])
+    tree.customContextMenuRequested.emit(QPoint(5, 5))
+    menu = QApplication.activePopupWidget()
+    user.pick(menu, "Dismiss the warning about letter.edf")
+    user.wait()
+    assert not api.left_out_runs(user.desk.study)
+    assert "letter.edf" not in user.window.workspace.notice.text + tree.nodes[
+        done.spikes.number
+    ].toolTip(0)
 
 
 def test_a_choice_that_is_cut_short_tells_its_title(qtbot):
