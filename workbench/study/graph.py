@@ -1,5 +1,6 @@
 """The items of a study at one moment, and how they depend on each other."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -247,6 +248,13 @@ class Graph:
         runs, alike = self.runs_of(item), (each for each in self if each.kind == item.kind)
         is_unclear = len(runs) == 1 and any(self.runs_of(each) != runs for each in alike)
         return runs[0] if is_unclear and self.original(item).sources else None
+
+    def called(self, label: str) -> list[Item]:
+        """Return the items that a label may mean: its own, and its numbered repetitions."""
+        repeated = re.compile(rf"{re.escape(label)} \(\d+\)")
+        return [
+            e for e in self if e.label == label or (not e.named and repeated.fullmatch(e.label))
+        ]
 
     def title(self, item: Item) -> str:
         """Return the item's label, with its run where that tells it from others."""

@@ -127,7 +127,6 @@ def members_of(
 def _results_in(folder: Path) -> dict[Role, GroupMember]:
     found, turns = {}, Counter[Role]()
     with Study.open(folder, read_only=True) as study:
-        labels = Counter(item.label for item in study.graph)
         for item in present(study, Averages, SourceEstimate, *_ONLY_TESTED):
             original = study.graph.original(item)
             role = Role(original.step)
@@ -145,7 +144,8 @@ def _results_in(folder: Path) -> dict[Role, GroupMember]:
                 role = Role(original.step, title="TFR, " * item.holds(TimeFrequency) + title)
             if study.is_stale(item):
                 raise StudyError(f"{item.label} is stale there. Recompute it.")
-            name = original.label if labels[original.label] == 1 else str(original.number)
+            is_clear = len(study.graph.called(original.label)) == 1
+            name = original.label if is_clear else str(original.number)
             conditions = study.result(item).names if item.holds(Averages) else ()
             found[role._replace(turn=turns[role])] = GroupMember(folder, name, conditions)
             turns[role] += 1

@@ -38,7 +38,7 @@ def from_study(
     """
     study = study.parent if study.name == DATABASE else study
     with Study.open(study, read_only=True) as other:
-        items = [each for each in other.graph if each.label == result]
+        items = other.graph.called(result)
         items = items or [each for each in other.graph if str(each.number) == result]
         if not items:
             raise unknown(f"result of {study.name}", result, [each.label for each in other.graph])
