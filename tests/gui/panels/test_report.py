@@ -167,7 +167,8 @@ def test_a_finding_accepted_here_is_reported(user, panel, answer, tmp_path):
     assert "1. Touch" in text and "Not reviewed" not in text
     user.click(panel.navigator)
     dialog = user.window.findChild(NavigatorDialog)
-    assert [row[0] for row in dialog.table.rows] == [1]
+    assert "Finding 1, “Touch, left hemisphere”, lies on no MRI" in dialog.error.text
+    assert not dialog.export_button.isEnabled()
     dialog.reject()
 
 
