@@ -82,7 +82,8 @@ def _cut(data: api.Recording | api.Averages, trials: BaselinedTrials) -> _Cut:
         # A behaviour table has rows for rejected trials too. The shortest window loses none.
         everything: dict[str, Any] = {"reject": False, "reject_spans": False, "events": events}
         with api.stage(0.4, 0.5), api.collecting_warnings():
-            conditions = api.average(data, event, (0, 1e3 / data.sfreq), **everything).conditions
+            shortest = 0, max(1e3 / data.sfreq, 2)  # Up to 1 ms would be taken for seconds.
+            conditions = api.average(data, event, shortest, **everything).conditions
     named = {onset: each.name for each in conditions if each.epochs for onset in each.epochs.onsets}
     onsets, epochs = np.array(sorted(named)), mean.epochs
     assert epochs

@@ -37,8 +37,11 @@ def test_json_needs_no_display(capsys, monkeypatch):
 
 
 def test_a_mirrored_field_fails_the_command(capsys, monkeypatch):
-    lead = SphereField.lead
-    monkeypatch.setattr(SphereField, "lead", lambda self, at: lead(self, at * [-1, 1, 1]))
+    def mirrored(field):
+        return lambda self, at: field(self, at * [-1, 1, 1])
+
+    for name in "lead", "lead_and_gradient":
+        monkeypatch.setattr(SphereField, name, mirrored(getattr(SphereField, name)))
     assert main(["doctor"]) == 1
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     for start in ("Field of a dipole FAILED", "Dipole fit FAILED", "Average passed"):

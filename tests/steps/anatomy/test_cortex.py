@@ -99,6 +99,7 @@ def ecog(data):
     return api.read(data / ECOG)
 
 
+@pytest.mark.slow
 def test_the_command_makes_a_subject_like_freesurfers_that_mne_opens(
     data, ecog, agrees, overlaps, tmp_path
 ):
