@@ -145,13 +145,18 @@ def _is_input(name):
     return name.startswith(("mouse", "key", "qWait"))
 
 
+def _is_imported(frame):
+    """The code that started the process is a module too, whatever its name."""
+    return bool(frame.f_back) and "importlib" in frame.f_back.f_code.co_filename
+
+
 def _stack(frame):
     names = []
     while frame:
         code = frame.f_code
         if code.co_filename.startswith(_PRODUCT):
             names.append(code.co_qualname)
-        elif code.co_name == "<module>" and frame.f_globals["__name__"] != "__main__":
+        elif code.co_name == "<module>" and _is_imported(frame):
             names[:] = [f"import {frame.f_globals['__name__']}"]
         frame = frame.f_back
     return tuple(names[::-1])

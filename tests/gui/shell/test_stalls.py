@@ -4,7 +4,7 @@ import threading
 import time
 
 import pytest
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QWidget
 
@@ -61,9 +61,9 @@ def test_a_long_page_comes_in_pieces_and_lands_on_its_heading(user):
 
 
 def test_the_watch_finds_a_stall_and_its_function(user, monkeypatch):
-    user.wait()  # The window's first turns are stalls of their own, and could share this one's.
-    monkeypatch.setattr(user.window, "setWindowTitle", lambda _: time.sleep(0.3))
     with StallWatch().watching() as watch:
-        watch.timed(user.window._show_title)()
+        monkeypatch.setattr(user.window, "setWindowTitle", lambda _: time.sleep(0.3))
+        QTimer.singleShot(0, user.window._show_title)
+        user.wait()
     [found] = [each for each in watch.stalls if each.culprit.endswith("MainWindow._show_title")]
     assert found.seconds >= 0.3 > found.cpu
